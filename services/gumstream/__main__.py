@@ -1,0 +1,5 @@
+import sys
+
+from gumstream.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Shapes, combining rules, chains, algorithms and budgets. No I/O and no clock."""

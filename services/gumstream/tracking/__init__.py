@@ -1,0 +1,1 @@
+"""Samples and readings in; current noise, tones and temperature out. No I/O and no clock."""
