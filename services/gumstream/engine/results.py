@@ -15,7 +15,7 @@ FLAGS = {
     "mismatch": "the device's coefficients disagree with its samples",
     "reboot": "the first window since the device restarted",
     "settling": "too few samples yet to measure the noise: the declared noise stands",
-    "transient": "the signal has just changed, and U counts the change as noise",
+    "transient": "the signal or the noise has just jumped; until it is measured, U counts it as noise",
     "stale_temperature": "the last reading is too old: the ambient distribution stands",
     "wrong_chain": "the device was built for another chain",
     "wrong_rate": "the device's real sample rate is not the chain's",

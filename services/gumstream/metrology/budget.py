@@ -19,6 +19,7 @@ class Contribution:
     name: str
     stage: str
     kind: str
+    frequency: float | None
     shape: str
     standard: float
     expanded: float
@@ -42,7 +43,7 @@ class OutputBudget:
 
     def record(self) -> dict[str, object]:
         """The budget as `budget --json` prints it."""
-        keys = ("name", "stage", "kind", "shape", "u", "U", "share")
+        keys = ("name", "stage", "kind", "frequency", "shape", "u", "U", "share")
         return {
             "name": self.name,
             "unit": self.unit,
@@ -138,7 +139,9 @@ class Budget:
     @classmethod
     def from_bytes(cls, packed: bytes) -> "Budget":
         data = unpack(packed)
-        bands = (Band(name, size, unit, tuple(labels)) for name, size, unit, labels in data["bands"])
+        bands = (
+            Band(name, size, unit, tuple(labels)) for name, size, unit, labels in data["bands"]
+        )
         return cls(
             Outputs(tuple(bands)),
             data["unit"],

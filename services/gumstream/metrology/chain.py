@@ -75,7 +75,10 @@ class QuantisationError:
 
 @dataclass(frozen=True)
 class GainError:
-    """One draw `X` of the shape gives the error `X * (standard * |reading| + floor)`."""
+    """One draw `X` of the shape gives the error `X * (standard * reading + floor)`.
+
+    A data sheet's limit holds for either sign of the reading, so budgets add the two magnitudes.
+    """
 
     name: str
     distribution: Distribution

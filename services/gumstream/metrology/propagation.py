@@ -1,0 +1,224 @@
+"""Carries the samples' errors through an algorithm to its outputs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
+from statistics import NormalDist
+
+import numpy as np
+
+from gumstream.arrays import Complexes, Floats, Integers, compiled
+from gumstream.metrology.combining import Locked, Term
+from gumstream.metrology.conditions import Spectrum
+from gumstream.metrology.grid import Grid
+from gumstream.metrology.shapes import ARCSINE, NORMAL, UNIFORM
+from gumstream.metrology.sources import Random, SampleErrors, Source
+
+MEASURED_NOISE = Source("measured noise", "", "random")
+_OTHER_TONES = Source("other tones", "", "dynamic")
+_LARGEST_WEIGHTS = 16
+_SLIGHT = 0.1
+"""A source this far below the rest moves U by 0.5 % at most."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """How each row of a matrix passes errors."""
+
+    static: Floats
+    """The sum of the row [2.111]."""
+    white: Floats
+    """The sum of its squares [2.113]."""
+    spectral: Floats
+    """Its `abs(H)²` in each cell of the grid [2.64]."""
+    weights: Floats
+    """Its largest weights, over its norm."""
+
+    @classmethod
+    def of(cls, rows: Floats, grid: Grid) -> "Sensitivity":
+        static, white = rows.sum(axis=1), (rows**2).sum(axis=1)
+        # A detail's weights cancel, but for the rounding of its published taps.
+        static[abs(static) < 1e-10 * np.sqrt(white)] = 0
+        largest = np.argsort(-abs(rows), axis=1, kind="stable")[:, :_LARGEST_WEIGHTS]
+        norm = np.sqrt(np.where(white > 0, white, 1))[:, None]
+        spectral = grid.mean(abs(np.fft.rfft(rows, grid.span)) ** 2)
+        return cls(static, white, spectral, np.take_along_axis(rows, largest, axis=1) / norm)
+
+    @classmethod
+    def joined(cls, parts: list["Sensitivity"]) -> "Sensitivity":
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+
+@dataclass(eq=False)
+class OutputErrors:
+    """The independent errors of the outputs. Each term has a row for each group of outputs."""
+
+    group: Integers
+    sources: list[Source] = field(default_factory=list)
+    terms: list[Term] = field(default_factory=list)
+    locked: list[Locked] = field(default_factory=list)
+    follows_window: bool = False
+    """Each window has errors of its own, which `Propagation.in_window` gives."""
+    approximate: bool = False
+
+    def add(self, source: Source, term: Term) -> None:
+        self.sources.append(source)
+        self.terms.append(term)
+
+    @property
+    def variance(self) -> Floats:
+        return np.asarray(np.square([term.standard for term in self.terms]).sum(axis=0))
+
+
+class Propagation(ABC):
+    @abstractmethod
+    def typical(self, errors: SampleErrors) -> OutputErrors:
+        """The errors at a random moment of the signal."""
+
+    def in_window(
+        self, errors: SampleErrors, typical: OutputErrors, samples: Floats, values: Floats
+    ) -> OutputErrors:
+        """The errors of one window, whose samples and outputs are known."""
+        return typical
+
+
+@dataclass(frozen=True, eq=False)
+class LinearPropagation(Propagation):
+    grid: Grid
+    group: Integers
+    sensitivity: Sensitivity
+    responses: Callable[[Floats], Complexes]
+
+    def typical(self, errors: SampleErrors) -> OutputErrors:
+        found = OutputErrors(self.group)
+        for static in errors.static:
+            found.add(static.source, Term(static.shape, static.standard * self.sensitivity.static))
+        for random in errors.random:
+            found.add(random.source, self._random(random, self._variance(random.power)))
+        self._add_noise(found, errors)
+        if len(errors.sinusoids):
+            self._add_sinusoids(found, errors)
+        if errors.uncertain_tones or errors.gain:
+            tones = errors.conditions.tones
+            passed = abs(self.responses(tones.frequency / self.grid.rate))
+            for source, variance in errors.uncertain_tones:
+                found.add(source, Term(NORMAL, np.sqrt(passed**2 @ variance)))
+            if errors.gain:
+                self._add_gain(found, errors, passed * tones.amplitude)
+        return found
+
+    def in_window(
+        self, errors: SampleErrors, typical: OutputErrors, samples: Floats, values: Floats
+    ) -> OutputErrors:
+        group = self.group
+        found = OutputErrors(np.arange(len(group)), approximate=typical.approximate)
+        for source, term in zip(typical.sources, typical.terms, strict=True):
+            if source.kind != "gain":
+                weights = None if term.weights is None else term.weights[group]
+                found.add(source, Term(term.shape, term.standard[group], weights, term.pooled))
+        found.locked = [replace(each, phasors=each.phasors[group]) for each in typical.locked]
+        static = abs(self.sensitivity.static[group])
+        for gain in errors.gain:
+            limit = gain.relative * abs(values) + gain.floor * static
+            found.add(gain.source, Term(gain.shape, limit))
+        return found
+
+    def _variance(self, power: Floats) -> Floats:
+        return self.sensitivity.spectral @ power
+
+    def _random(self, random: Random, variance: Floats) -> Term:
+        if random.shape is NORMAL:
+            return Term(NORMAL, np.sqrt(variance), pooled=True)
+        standard = random.sign * np.sqrt(variance)
+        return Term(random.shape, standard, self.sensitivity.weights, pooled=True)
+
+    def _add_noise(self, found: OutputErrors, errors: SampleErrors) -> None:
+        """Quantisation keeps its own line and shape; the measured noise is what it leaves over."""
+        sensitivity, left = self.sensitivity, None
+        if errors.measured is not None:
+            left = self._measured(errors.measured, errors.confidence)
+            if errors.least is not None:
+                left = np.maximum(left, self._variance(errors.least))
+        for quantisation in errors.quantisation:
+            noise, undithered = quantisation.noise, quantisation.undithered
+            variance = self._variance(noise.power)
+            if left is not None:
+                if quantisation.tracked:
+                    variance = np.maximum(np.minimum(variance, left), undithered * variance)
+                left = np.maximum(left - variance, 0)
+            found.add(noise.source, self._random(noise, variance))
+            if undithered:
+                # An error that stands still passes as an offset does, which may be far more.
+                excess = np.maximum(sensitivity.static**2 - sensitivity.white, 0)
+                standard = undithered * np.sqrt(noise.power.sum() * excess)
+                found.add(quantisation.source, Term(UNIFORM, standard))
+        if left is not None:
+            found.add(MEASURED_NOISE, Term(NORMAL, np.sqrt(left), pooled=True))
+
+    def _measured(self, noise: Spectrum, confidence: float) -> Floats:
+        normal = NormalDist().inv_cdf((1 + confidence) / 2)
+        spectral = self.sensitivity.spectral
+        return _widened_variance(spectral, noise.power, noise.segment, noise.freedom, normal)
+
+    def _add_sinusoids(self, found: OutputErrors, errors: SampleErrors) -> None:
+        sinusoids, listed = errors.sinusoids, len(errors.sinusoid_sources)
+        phasors = self.responses(sinusoids.frequency / self.grid.rate) * sinusoids.phasor
+        standard = abs(phasors.T) * 0.5**0.5  # [2.112]
+        first = len(found.terms)
+        for source, column in zip(errors.sinusoid_sources, standard, strict=False):
+            found.add(source, Term(ARCSINE, column))
+        if len(sinusoids) > listed:
+            found.add(_OTHER_TONES, Term(NORMAL, np.sqrt((standard[listed:] ** 2).sum(axis=0))))
+        for family in errors.families:
+            members, orders = family.members, family.orders
+            if np.count_nonzero(members >= listed) < len(sinusoids) - listed:
+                # The unlisted tones are one term, which a family replaces whole or not at all.
+                members, orders = members[members < listed], orders[members < listed]
+            if len(members) > 1:
+                terms = tuple(sorted({first + min(member, listed) for member in members.tolist()}))
+                found.locked.append(Locked(terms, orders, phasors[:, members]))
+
+    def _add_gain(self, found: OutputErrors, errors: SampleErrors, amplitudes: Floats) -> None:
+        conditions, static = errors.conditions, abs(self.sensitivity.static)
+        level = abs(conditions.level) * static
+        swing = (amplitudes**2).sum(axis=1) / 2
+        reach = level + amplitudes.sum(axis=1)
+        if conditions.broadband is not None:
+            broadband = self._variance(conditions.broadband.power)
+            swing, reach = swing + broadband, reach + 4 * np.sqrt(broadband)
+        others = np.sqrt(found.variance)
+        mean = np.sqrt(level**2 + 0.8 * swing)  # of the value's magnitude, within a few per cent
+        for gain in errors.gain:
+            floor = gain.floor * static
+            found.add(gain.source, Term(gain.shape, gain.relative * level + floor))
+            if swing.any():
+                # A random gain times a swinging value is closer to normal than to either shape.
+                extra = gain.relative * (gain.relative * swing + 2 * floor * (mean - level))
+                source = replace(gain.source, name=f"{gain.source.name}, on the swing")
+                found.add(source, Term(NORMAL, np.sqrt(np.maximum(extra, 0))))
+            found.follows_window |= bool((gain.relative * reach > _SLIGHT * others).any())
+
+
+@compiled
+def _widened_variance(
+    spectral: Floats, power: Floats, segment: Integers, freedom: Floats, normal: float
+) -> Floats:
+    """Each row's variance, times (t / z)² for the degrees of freedom of its estimate.
+
+    Those are Welch-Satterthwaite's (JCGM 100, G.4.1), and t is from Fisher's expansion.
+    """
+    variance = np.zeros(len(spectral))
+    square = normal * normal
+    for row in range(len(spectral)):
+        total = part = scatter = 0.0
+        for cell in range(len(power)):
+            part += spectral[row, cell] * power[cell]
+            if cell + 1 == len(power) or segment[cell + 1] != segment[cell]:
+                total += part
+                scatter += part * part / freedom[segment[cell]]
+                part = 0.0
+        if total * total > 0:
+            inverse = scatter / (total * total)
+            second = (5 * square * square + 16 * square + 3) / 96
+            variance[row] = total * (1 + inverse * ((square + 1) / 4 + inverse * second)) ** 2
+    return variance
