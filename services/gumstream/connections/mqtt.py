@@ -1,0 +1,138 @@
+"""MQTT clients that wait for their broker, and subscribe again whenever it comes back."""
+
+import logging
+import socket
+import ssl
+import sys
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from gumstream.connections.address import Address, Stopped, Unreachable
+from gumstream.connections.process import Throttle
+
+log = logging.getLogger(__name__)
+
+KEEPALIVE = 60
+DEFAULT_USERNAME = "gumstream"
+_LOGIN_REFUSED = (134, 135)
+
+
+class Link:
+    """A paho client, and what its callbacks have said of the connection."""
+
+    def __init__(self, address: Address, topics: Sequence[str], **settings: Any) -> None:
+        self.address = address
+        self.ready = False
+        """Connected, and every subscription granted."""
+        self.refusal: Unreachable | None = None
+        """A failure that waiting will not mend."""
+        self.cause = "no reply"
+        self._topics = topics
+        self._throttle = Throttle(30)
+        self.client = client = Client(CallbackAPIVersion.VERSION2, **settings)
+        if address.username or address.password:
+            client.username_pw_set(address.username or DEFAULT_USERNAME, address.password)
+        if address.tls:
+            client.tls_set_context(address.tls_context())
+        client.on_socket_open = _send_at_once
+        client.on_connect = self._connected
+        client.on_subscribe = self._subscribed
+        client.on_disconnect = self._disconnected
+        client.on_connect_fail = lambda *_: self.failed(sys.exception())
+
+    def failed(self, error: BaseException | None) -> None:
+        if isinstance(error, ssl.SSLCertVerificationError):
+            self.refusal = self.address.untrusted(error.verify_message)
+        self.cause = getattr(error, "strerror", None) or str(error)
+
+    def report_waiting(self) -> None:
+        if self._throttle():
+            log.warning("waiting for %s: %s", self.address, self.refusal or self.cause)
+
+    def _connected(self, client: Client, _data: Any, _flags: Any, code: ReasonCode, _: Any) -> None:
+        if code.is_failure:
+            self.cause = str(code)
+            if code.value in _LOGIN_REFUSED:
+                self.refusal = self.address.login_refused()
+        elif self._topics:
+            client.subscribe([(topic, 1) for topic in self._topics])
+        else:
+            self._succeeded()
+
+    def _subscribed(
+        self, _: Client, _data: Any, _id: int, codes: list[ReasonCode], _p: Any
+    ) -> None:
+        if any(code.is_failure for code in codes):
+            topics = ", ".join(self._topics)
+            self.refusal = Unreachable(f"{self.address} does not let us read {topics}; see its ACL")
+        else:
+            self._succeeded()
+
+    def _succeeded(self) -> None:
+        self.ready, self.refusal, self.cause = True, None, "the connection was closed"
+        log.info("connected to %s", self.address)
+
+    def _disconnected(self, _: Client, _data: Any, _flags: Any, code: ReasonCode, _p: Any) -> None:
+        if self.ready and code.is_failure:
+            log.warning("lost %s; connecting again", self.address)
+        self.ready = False
+
+
+def _send_at_once(_client: Client, _data: Any, connection: Any) -> None:
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+@contextmanager
+def open_mqtt(
+    url: str,
+    *,
+    subscribe: Sequence[str] = (),
+    on_message: Callable[[MQTTMessage], None] | None = None,
+    session: str | None = None,
+    will: tuple[str, bytes] | None = None,
+    stop: threading.Event | None = None,
+    timeout: float | None = 5.0,
+    wait: bool = True,
+) -> Iterator[Client]:
+    """A connected and subscribed client, with a network thread that reconnects by itself.
+
+    A service passes `stop` and waits for the broker until that is set; a command gives up after
+    `timeout`. Without `wait` the client is given at once, and connects when it can. The broker
+    keeps a named `session`'s messages while it is away. `will` is a retained topic and payload.
+    """
+    address = Address.parse(url, "mqtt")
+    name = session or f"gumstream-{uuid.uuid4().hex[:12]}"
+    link = Link(address, subscribe, client_id=name, clean_session=session is None)
+    client = link.client
+    if on_message:
+        client.on_message = lambda _client, _data, message: on_message(message)
+    if will:
+        client.will_set(*will, qos=1, retain=True)
+    client.reconnect_delay_set(1, 2)
+    client.connect_async(address.host, address.port, KEEPALIVE)
+    client.loop_start()
+    try:
+        began = time.monotonic()
+        while wait and not link.ready:
+            waited = time.monotonic() - began
+            if link.refusal:
+                raise link.refusal
+            if stop is None and timeout is not None and waited > timeout:
+                raise address.silent(link.cause)
+            if stop and stop.is_set():
+                raise Stopped
+            if stop and waited > 1:
+                link.report_waiting()
+            time.sleep(0.005)
+        yield client
+    finally:
+        client.disconnect()
+        client.loop_stop()

@@ -1,0 +1,1 @@
+"""What gumstream keeps in Redis. docs/redis.md describes the layout."""
