@@ -1,1 +1,51 @@
-"""A live monitor of measurement uncertainty."""
+"""A live monitor of measurement uncertainty.
+
+The names in `__all__` are the Python API. Every module below this one is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gumstream.chainfile import load_chain
+    from gumstream.engine.estimator import Estimator
+    from gumstream.engine.results import Alert, Result, Window
+    from gumstream.errors import ChainError, FrameError, GumstreamError, RecordingError
+    from gumstream.metrology.chain import Chain
+
+__all__ = [
+    "Alert",
+    "Chain",
+    "ChainError",
+    "Estimator",
+    "FrameError",
+    "GumstreamError",
+    "RecordingError",
+    "Result",
+    "Window",
+    "load_chain",
+]
+
+# Imported when first used, so that the command starts without NumPy.
+_HOMES = {
+    "Alert": "engine.results",
+    "Chain": "metrology.chain",
+    "ChainError": "errors",
+    "Estimator": "engine.estimator",
+    "FrameError": "errors",
+    "GumstreamError": "errors",
+    "RecordingError": "errors",
+    "Result": "engine.results",
+    "Window": "engine.results",
+    "load_chain": "chainfile",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gumstream' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"gumstream.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -4,6 +4,7 @@ from typing import cast, get_args
 
 from gumstream.chainfile import distributions
 from gumstream.metrology.chain import (
+    ABSOLUTE_ZERO,
     Distribution,
     Samples,
     Signal,
@@ -17,7 +18,6 @@ from gumstream.metrology.shapes import NORMAL
 from gumstream.metrology.table import Table
 
 MOST_TONES = 256
-ABSOLUTE_ZERO = -273.15
 
 
 def read_samples(table: Table) -> Samples:
@@ -85,12 +85,8 @@ def read_temperature(
         table.number("reference", above=ABSOLUTE_ZERO),
         distribution("ambient", required=drifts),
         distribution("sensor", required=False),
-        table.number("stale_after", usual_stale_after(samples.rate), above=0),
+        table.number("stale_after", samples.stale_after, above=0),
     )
-
-
-def usual_stale_after(rate: float) -> float:
-    return max(10.0, 10 / rate)
 
 
 def read_span(table: Table, window: int) -> int:

@@ -8,6 +8,8 @@ from gumstream.metrology.algorithms.base import Algorithm
 from gumstream.metrology.responses import Response
 from gumstream.metrology.shapes import Shape
 
+ABSOLUTE_ZERO = -273.15
+
 SignalKind = Literal["dc", "sine", "periodic", "tones", "any"]
 
 
@@ -145,6 +147,11 @@ class Samples:
     offset: float = 0.0
     scale: float = 1.0
     limits: tuple[float, float] | None = None
+
+    @property
+    def stale_after(self) -> float:
+        """How many seconds a temperature reading holds, unless the chain says."""
+        return max(10.0, 10 / self.rate)
 
 
 @dataclass(frozen=True)

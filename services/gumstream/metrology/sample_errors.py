@@ -215,8 +215,8 @@ class SampleErrorModel:
             for number, tone in enumerate(frequency[:listed].tolist(), 1)
         ]
         families = []
-        if nominal or len(tones) > 1:
-            # Only nominal interference has a known phase, and so can be locked to the signal.
+        # Only what has a known phase can be locked: not spurs, nor the lines of a broadband signal.
+        if nominal or (len(tones) > 1 and self._chain.signal.kind != "any"):
             phased = [other[1] for other in others] if nominal else []
             known = np.concatenate([frequency[:listed], phased, frequency[listed:]])
             for family in harmonic_families(known, resolution * (1e-6 if nominal else 0.02)):
