@@ -3,13 +3,13 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri, stdtr, stdtrit
+from scipy.special import expit, ndtr, ndtri, stdtr, stdtrit
 
-from gumstream.arrays import Floats
+from gumstream.arrays import Floats, Integers
 from gumstream.errors import GumstreamError
 
 SURPLUS = 1e-10
@@ -199,20 +199,23 @@ def measured(samples: ArrayLike, name: str = "measured") -> tuple[Shape, float, 
     return tabulated(name, (ordered[ranks] - mean) / standard, below), standard, mean
 
 
-def _knots(ordered: Floats) -> tuple[np.ndarray, Floats]:
+def _knots(ordered: Floats) -> tuple[Integers, Floats]:
+    """Each distinct value is a step. Too many are put in groups, each spread evenly."""
     count = len(ordered)
     edges = np.concatenate([[0], np.flatnonzero(np.diff(ordered)) + 1, [count]])
     if len(edges) > _KNOTS:
-        edges = np.unique(np.rint(count * spaced(_KNOTS)).astype(np.int64))
+        # Groups shrink towards both ends, where intervals end.
+        even = np.linspace(0, 1, _KNOTS)
+        shares = even**4 * (35 - 84 * even + 70 * even**2 - 20 * even**3)
+        edges = np.unique(np.rint(count * shares).astype(np.int64))
     ranks = np.stack([edges[:-1], edges[1:] - 1], axis=1).ravel()
     return ranks, np.repeat(edges, 2)[1:-1] / count
 
 
-@lru_cache(maxsize=8)
-def spaced(count: int) -> Floats:
-    """Probabilities from 0 to 1 that crowd towards both ends, where intervals end."""
-    even = np.linspace(0, 1, count)
-    return np.asarray(even**4 * (35 - 84 * even + 70 * even**2 - 20 * even**3))
+@cache
+def knot_probabilities() -> Floats:
+    """Where to tabulate a smooth shape: from 1e-12 to 1 - 1e-12, with tails in steps of 1.5 %."""
+    return np.asarray(expit(np.linspace(-27.6, 27.6, 3681)))
 
 
 def sized(
@@ -227,7 +230,7 @@ def sized(
     sizes = {"std": std, "half_width": half_width, "expanded": expanded}
     given = [(key, size) for key, size in sizes.items() if size is not None]
     if len(given) != 1:
-        found = " and ".join(key for key, _ in given) + " are all given" if given else "no size"
+        found = "sized by " + " and ".join(key for key, _ in given) if given else "no size"
         raise GumstreamError(f"{found}; give one of std, half_width and expanded")
     key, size = given[0]
     if not 0 <= size < math.inf:
@@ -235,7 +238,9 @@ def sized(
     if key == "std":
         return size / shape.scale if isinstance(shape, Student) else size
     if key == "expanded":
-        return size / shape.coverage_factor(confidence)
+        if (factor := shape.coverage_factor(confidence)) == 0:
+            raise GumstreamError(f"the {shape.name} shape is nearly always zero; give std")
+        return size / factor
     if math.isinf(shape.bound):
         raise GumstreamError(f"a {shape.name} error has no half_width; give std or expanded")
     return size / shape.bound

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gumstream.arrays import Booleans, Floats, Integers
+from gumstream.metrology.combining.coherence import LEAST_GAIN
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,5 +39,8 @@ class Combination:
         ratio = np.minimum.outer(sizes, sizes) / np.where(larger > 0, larger, 1)
         matrix = self.shape_coefficients[np.ix_(shapes, shapes)] * np.sqrt(ratio)
         matrix *= np.add.outer(sizes**2, sizes**2) / (own @ own) * np.outer(part, part)
+        np.fill_diagonal(matrix, 0)
+        if (gain := own @ matrix @ own / (own @ own)) < LEAST_GAIN - 1:
+            matrix *= (LEAST_GAIN - 1) / gain
         np.fill_diagonal(matrix, 1)
         return np.asarray(matrix + 0.0)  # no negative zeros
