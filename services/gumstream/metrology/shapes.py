@@ -15,7 +15,7 @@ from gumstream.errors import GumstreamError
 SURPLUS = 1e-10
 """Added to a confidence, so that where a gap leaves a choice of intervals the wider is taken."""
 
-_KNOTS = 1025
+_KNOTS = 4097
 
 
 class Shape(ABC):
