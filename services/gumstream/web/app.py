@@ -1,0 +1,117 @@
+"""The routes. Those under /_page/ are the page's own, and change with it."""
+
+import json
+import math
+from typing import Any
+
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.middleware.gzip import GZipMiddleware
+from starlette.requests import Request
+from starlette.responses import FileResponse, JSONResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+from starlette.types import ASGIApp
+
+from gumstream.connections.redis import REDIS_ERRORS
+from gumstream.store.layout import StoreError
+from gumstream.web import metrics
+from gumstream.web.access import STATIC, Access
+from gumstream.web.watch import RedisAway, Watch
+
+
+class _Json(JSONResponse):
+    """JSON has no infinity, which an overflowing device can bring about: it becomes null."""
+
+    def render(self, content: Any) -> bytes:
+        try:
+            return json.dumps(content, allow_nan=False, separators=(",", ":")).encode()
+        except ValueError:
+            return self.render(_finite(content))
+
+
+def _finite(content: Any) -> Any:
+    if isinstance(content, dict):
+        return {key: _finite(item) for key, item in content.items()}
+    if isinstance(content, list | tuple):
+        return [_finite(item) for item in content]
+    return None if isinstance(content, float) and not math.isfinite(content) else content
+
+
+def build_app(watch: Watch, token: str | None, metrics_devices: int) -> ASGIApp:
+    plotly_files = StaticFiles(packages=[("plotly", "package_data")])
+
+    async def page(request: Request) -> Response:
+        return FileResponse(STATIC / "index.html")
+
+    async def plotly(request: Request) -> Response:
+        return await plotly_files.get_response("plotly.min.js", request.scope)
+
+    async def health(request: Request) -> Response:
+        return _Json({"status": "ok"})
+
+    def devices(request: Request) -> Response:
+        infos = watch.reader().infos()
+        return _Json(
+            [
+                {
+                    "device": info.device,
+                    "windows": info.windows,
+                    "site": info.site,
+                    "chain": info.chain and info.chain.version,
+                    "last_seen": info.last_seen,
+                }
+                for info in infos
+            ]
+        )
+
+    def latest(request: Request) -> Response:
+        reader, device = watch.reader(), request.path_params["device"]
+        if found := reader.latest(device):
+            return _Json(found.window.record())
+        cause = "no window yet" if reader.require(device).chain else "no chain"
+        raise HTTPException(404, f'device "{device}" has {cause}')
+
+    def outputs(request: Request) -> Response:
+        device = request.path_params["device"]
+        if not (chain := watch.reader().require(device).chain):
+            raise HTTPException(404, f'device "{device}" has no chain')
+        return _Json(
+            [
+                {"name": name, "band": band.name, "unit": band.unit.format(chain.unit)}
+                for band in chain.outputs.bands
+                for name in chain.outputs.names[chain.outputs.slices[band.name]]
+            ]
+        )
+
+    def scrape(request: Request) -> Response:
+        try:
+            snapshot = watch.current()
+        except RedisAway:
+            snapshot = None
+        text = metrics.exposition(snapshot, metrics_devices)
+        return Response(text, media_type=metrics.CONTENT_TYPE)
+
+    routes = [
+        Route("/", page),
+        Route("/healthz", health),
+        Route("/metrics", scrape),
+        Route("/api/devices", devices),
+        Route("/api/devices/{device}/latest", latest),
+        Route("/api/devices/{device}/outputs", outputs),
+        Route("/static/plotly.min.js", plotly),
+        Mount("/static", StaticFiles(directory=STATIC)),
+    ]
+    failures = (HTTPException, StoreError, RedisAway, *REDIS_ERRORS)
+    app = Starlette(routes=routes, exception_handlers=dict.fromkeys(failures, _failure))
+    return Access(GZipMiddleware(app, minimum_size=20_000, compresslevel=1), token)
+
+
+async def _failure(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return _Json({"error": error.detail}, error.status_code, error.headers)
+    if isinstance(error, StoreError):
+        return _Json({"error": str(error)}, 404)
+    return _Json(
+        {"error": str(error) if isinstance(error, RedisAway) else "Redis does not answer"}, 503
+    )
