@@ -30,19 +30,20 @@ class Link:
 
     def __init__(self, address: Address, topics: Sequence[str], **settings: Any) -> None:
         self.address = address
+        self.reached = self.accepted = False
+        """Whether the broker has ever taken the socket, and the login."""
         self.ready = False
         """Connected, and every subscription granted."""
         self.refusal: Unreachable | None = None
         """A failure that waiting will not mend."""
         self.cause = "no reply"
         self._topics = topics
-        self._throttle = Throttle(30)
         self.client = client = Client(CallbackAPIVersion.VERSION2, **settings)
         if address.username or address.password:
             client.username_pw_set(address.username or DEFAULT_USERNAME, address.password)
         if address.tls:
             client.tls_set_context(address.tls_context())
-        client.on_socket_open = _send_at_once
+        client.on_socket_open = self._opened
         client.on_connect = self._connected
         client.on_subscribe = self._subscribed
         client.on_disconnect = self._disconnected
@@ -53,11 +54,12 @@ class Link:
             self.refusal = self.address.untrusted(error.verify_message)
         self.cause = getattr(error, "strerror", None) or str(error)
 
-    def report_waiting(self) -> None:
-        if self._throttle():
-            log.warning("waiting for %s: %s", self.address, self.refusal or self.cause)
+    def _opened(self, _client: Client, _data: Any, connection: Any) -> None:
+        self.reached = True
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def _connected(self, client: Client, _data: Any, _flags: Any, code: ReasonCode, _: Any) -> None:
+        self.accepted = self.accepted or not code.is_failure
         if code.is_failure:
             self.cause = str(code)
             if code.value in _LOGIN_REFUSED:
@@ -84,10 +86,6 @@ class Link:
         if self.ready and code.is_failure:
             log.warning("lost %s; connecting again", self.address)
         self.ready = False
-
-
-def _send_at_once(_client: Client, _data: Any, connection: Any) -> None:
-    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 @contextmanager
@@ -120,7 +118,7 @@ def open_mqtt(
     client.connect_async(address.host, address.port, KEEPALIVE)
     client.loop_start()
     try:
-        began = time.monotonic()
+        began, throttle = time.monotonic(), Throttle(30)
         while wait and not link.ready:
             waited = time.monotonic() - began
             if link.refusal:
@@ -129,8 +127,8 @@ def open_mqtt(
                 raise address.silent(link.cause)
             if stop and stop.is_set():
                 raise Stopped
-            if stop and waited > 1:
-                link.report_waiting()
+            if stop and waited > 1 and throttle():
+                log.warning("waiting for %s: %s", address, link.cause)
             time.sleep(0.005)
         yield client
     finally:

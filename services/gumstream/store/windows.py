@@ -33,6 +33,9 @@ class StoredBlock:
     standard: Floats
     expanded: Floats
     limits: Floats | None
+    unit: str
+    bands: tuple[tuple[str, int], ...]
+    """Each band's name and size. With `unit`, they may differ from before a chain was edited."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -85,6 +88,8 @@ def pack_block(block: Block) -> bytes:
             "chain": block.chain_version,
             "temperature": block.conditions.temperature,
             "values": _bytes(block.values),
+            "unit": budget.unit,
+            "bands": [(band.name, band.size) for band in budget.outputs.bands],
             "u": _bytes(budget.standard),
             "U": _bytes(budget.expanded),
             "limits": None if budget.limits is None else _bytes(budget.limits),
@@ -108,6 +113,8 @@ def unpack_block(cursor: str, packed: bytes) -> StoredBlock:
         standard=_floats(data["u"]),
         expanded=expanded,
         limits=data["limits"] and _floats(data["limits"]).reshape(2, -1),
+        unit=data["unit"],
+        bands=tuple(map(tuple, data["bands"])),
     )
 
 

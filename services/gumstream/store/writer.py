@@ -208,6 +208,11 @@ class Writer:
         pipeline.execute()
 
 
+def is_damage(error: Exception) -> bool:
+    """Whether a device's keys have been tampered with, so that trying again would not help."""
+    return "WRONGTYPE" in str(error) or "ID specified in XADD" in str(error)
+
+
 def request_baseline_reset(client: Client, device: str) -> None:
     """The device's estimator resets its baseline before the next frame, whenever that comes."""
     Reader(client).require(device)
