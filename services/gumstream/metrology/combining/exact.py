@@ -32,7 +32,7 @@ def exact_limits(
     """U for each row, and the lower and upper limits unless all is symmetric."""
     sums = _Sums(terms, locked, standard, confidence)
     found = sums.solve() * standard
-    return found[0], found[1:] if sums.lopsided else None
+    return found[0], found[1:] if sums.lopsided.any() else None
 
 
 def exact_density(
@@ -73,7 +73,9 @@ class _Sums:
         with np.errstate(invalid="ignore"):
             self.parts = sort_terms(terms, locked, np.where(self.present, standard, np.inf), rare)
         parts = self.parts
-        self.lopsided = not all(trace.symmetric for trace in parts.traces)
+        self.lopsided = np.zeros(len(standard), bool)
+        for trace in parts.traces:
+            self.lopsided |= trace.lopsided
         self.bounds = parts.amplitudes.sum(axis=1) + parts.half_widths.sum(axis=1)
         self.variance = (parts.amplitudes**2).sum(axis=1) / 2
         self.variance += (parts.half_widths**2).sum(axis=1) / 3
@@ -160,7 +162,7 @@ class _Sums:
         np.minimum(guess, ceiling, out=guess)
         simple = self.parts.amplitudes, self.parts.half_widths
         rows = np.flatnonzero(pending & ~self.traced)
-        series.quantiles(rows, plan, *simple, _NO_OTHERS, confidence, False, found)
+        series.quantiles(rows, plan, *simple, _NO_OTHERS, confidence, self.lopsided, found)
         rows = np.flatnonzero(pending & self.traced)
         if not len(rows):
             return
@@ -192,10 +194,11 @@ class _Sums:
 
     def _first_ceiling(self) -> Floats:
         ceiling = self._simple_reach(self.parts.noise)
+        # Between them, the heavy tails leave out no more than half of what may be left out.
+        tail = (1 - self.confidence) / (4 * np.maximum((self.reaches > 0).sum(axis=0), 1))
         for trace in self.parts.traces:
             if isinstance(trace, Scaled) and not trace.bounded:
-                each = 1 - (1 - self.confidence) / (2 * len(self.parts.traces))
-                ceiling += np.abs(trace.sizes) * trace.shape.coverage_factor(each)
+                ceiling -= np.abs(trace.sizes) * trace.shape.quantile(tail)
             else:
                 ceiling += 1.01 * trace.reach
         return ceiling

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from gumstream.arrays import Complexes, Floats, Integers, compiled
+from gumstream.arrays import Booleans, Complexes, Floats, Integers, compiled
 
 _SINE = tuple((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(12))
 _DECAY = tuple((-1 / 64) ** n / math.factorial(n) for n in range(12))
@@ -126,7 +126,7 @@ def quantiles(
     half_widths: Floats,
     others: Complexes,
     confidence: float,
-    lopsided: bool,
+    lopsided: Booleans,
     found: Floats,
 ) -> None:
     """For each of `rows`, put U, the lower and upper limits and the doubt of U into `found`.
@@ -159,7 +159,7 @@ def quantiles(
             if doubt < 1e-3 and abs(share - check) < doubt / 4:
                 x *= 1 - share * (1 - (noise / blurred) ** 2)
         lower, upper = -x, x
-        if lopsided and len(others):
+        if lopsided[row]:
             middle = above_zero - 0.5
             lower = _root(mass, even, odd, middle - confidence / 2, -ceiling, ceiling, -x)[0]
             upper = _root(mass, even, odd, middle + confidence / 2, -ceiling, ceiling, x)[0]

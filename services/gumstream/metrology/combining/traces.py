@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gumstream.arrays import Complexes, Floats, Integers, compiled
+from gumstream.arrays import Booleans, Complexes, Floats, Integers, compiled
 from gumstream.metrology.shapes import Shape, Tabulated, knot_probabilities
 
 _MOST_MOMENTS = 2**21
@@ -30,8 +30,8 @@ class Scaled:
         return math.isfinite(self.shape.bound)
 
     @property
-    def symmetric(self) -> bool:
-        return self.shape.symmetric
+    def lopsided(self) -> Booleans:
+        return (self.reach > 0) & (not self.shape.symmetric)
 
     def characteristic(
         self, rows: Integers, half_period: Floats, clip: Floats, cells: int, _slack: Floats
@@ -62,9 +62,9 @@ class Waveform:
         return cls(orders, phasors, np.minimum(1.083 * peaks, np.abs(phasors).sum(axis=1)))
 
     @property
-    def symmetric(self) -> bool:
-        """Odd harmonics alone repeat upside down after half a period."""
-        return not self.phasors[:, self.orders % 2 == 0].any()
+    def lopsided(self) -> Booleans:
+        """Odd harmonics alone repeat upside down after half a period, so they are symmetric."""
+        return np.asarray(self.phasors[:, self.orders % 2 == 0].any(axis=1))
 
     def characteristic(
         self, rows: Integers, half_period: Floats, clip: Floats, cells: int, slack: Floats

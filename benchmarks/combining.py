@@ -1,0 +1,87 @@
+"""Accuracy and speed of the combining rules: `python -m benchmarks.combining [SUMS]`."""
+
+import sys
+import time
+
+import numpy as np
+
+from gumstream.metrology.combining import METHODS, Locked, Term, combine
+from gumstream.metrology.shapes import ARCSINE, NORMAL, UNIFORM, measured
+from tests.support.convolution import CONFIDENCES, FAMILIES, deviation_of_exact, random_sum
+from tests.support.published import SHAPE_TABLE, thesis_experiment
+
+ROWS = 45
+
+
+def main(sums=400):
+    print(f"CPU time of one call on {ROWS} rows, in µs")
+    for name, (terms, locked) in live_cases().items():
+        times = (f"{method} {1e6 * timed(terms, method, locked):7.0f}" for method in METHODS)
+        print(f"  {name:42}", *times, sep="  ")
+
+    print("\nThe thesis's table 2.2: 95 % of coherence's errors over 100,000 sums, in %")
+    for largest in (3, 6, 10, 20):
+        for name, table in (("published", SHAPE_TABLE), ("computed", None)):
+            errors = thesis_experiment(100_000, largest, "coherence", 0.95, table)
+            print(f"  U in 1..{largest:<2}  {name:9} s  {spread(errors)}")
+
+    print("\nThe same sums with U in 1..10, by confidence, in %")
+    for confidence in CONFIDENCES:
+        errors = (thesis_experiment(20_000, 10, m, confidence) for m in ("coherence", "gum"))
+        print("  {:<7} coherence {}   gum {}".format(confidence, *map(spread, errors)))
+
+    print(f"\nAgainst convolution, {sums} sums of each kind, in %: exact's worst at 50 to 99.99 %;")
+    print("the least and greatest errors of coherence and gum at 95 %")
+    for seed, family in enumerate(FAMILIES):
+        rng = np.random.default_rng(seed)
+        worst, errors = 0.0, []
+        for trial in range(sums):
+            total = random_sum(family, rng)
+            worst = max(worst, deviation_of_exact(total, CONFIDENCES[trial % len(CONFIDENCES)]))
+            coherence, exact, gum = (total.combined(m, 0.95).expanded[0] for m in METHODS)
+            errors.append([100 * (coherence / exact - 1), 100 * (gum / exact - 1)])
+        low, high = np.min(errors, axis=0), np.max(errors, axis=0)
+        print(
+            f"  {family:38} exact {100 * worst:.3f}   coherence {low[0]:+5.1f} to {high[0]:+5.1f}"
+            f"   gum {low[1]:+5.1f} to {high[1]:+5.1f}",
+            flush=True,
+        )
+
+
+def live_cases():
+    rng = np.random.default_rng(0)
+    noise = [
+        Term(NORMAL, np.ones(ROWS), pooled=True),
+        Term(UNIFORM, np.full(ROWS, 0.2), np.full((ROWS, 4), 0.3), pooled=True),
+    ]
+    tones = [Term(ARCSINE, 10 ** rng.uniform(-2, top, ROWS)) for top in (2.3, 0.5, 0.5, 0.5, 0.5)]
+    errors = rng.laplace(size=2000)
+    rounding = measured(np.concatenate([errors, -errors]))[0]
+    slight, coarse = (Term(rounding, np.full(ROWS, size)) for size in (1e-3, 1.0))
+    orders = np.arange(1, 200, 2)
+    phasors = 30 / orders * np.exp(1j * rng.normal(size=(ROWS, 1)) * orders)
+    phasors *= rng.random(phasors.shape)
+    harmonics = Term(ARCSINE, np.linalg.norm(phasors, axis=1) / np.sqrt(2))
+    return {
+        "noise, 5 tones, slight rounding": ([*noise, *tones, slight], []),
+        "noise, 5 tones, rounding as large as noise": ([*noise, *tones, coarse], []),
+        "5 tones and no noise": (tones, []),
+        "noise, 100 locked harmonics": ([harmonics, *noise], [Locked((0,), orders, phasors)]),
+    }
+
+
+def timed(terms, method, locked):
+    combine(terms, method, 0.95, locked)
+    start, calls = time.process_time(), 0
+    while time.process_time() < start + 0.3:
+        combine(terms, method, 0.95, locked)
+        calls += 1
+    return (time.process_time() - start) / calls
+
+
+def spread(errors):
+    return "{:+6.2f} to {:+6.2f}".format(*np.quantile(errors, [0.025, 0.975]))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
