@@ -195,7 +195,7 @@ class RedisServer(_Redis):
         super().__init__(port)
         self.command = [program, "-"]
         lines = [f"bind {HOST}", f"port {self.port}", f"dir {self.folder}", 'save ""']
-        lines += ["appendonly yes"] * persistent
+        lines += ["appendonly yes", "rdbcompression no"] * persistent
         self.stdin = "\n".join([*lines, *settings, ""]).encode()
 
 

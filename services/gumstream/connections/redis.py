@@ -52,6 +52,11 @@ def open_redis(url: str, *, stop: threading.Event | None = None, timeout: float 
             raise Stopped
 
 
+def _prepare(connection: Any) -> None:
+    connection.on_connect()
+    connection._buffer_cutoff = 1 << 18  # or each command of a pipeline takes a system call
+
+
 def _connect(address: Address) -> Client:
     settings: dict[str, Any] = {
         "host": address.host,
@@ -67,7 +72,7 @@ def _connect(address: Address) -> Client:
     if address.tls:
         address.tls_context()  # refuses a bad CA file by name
         settings |= {"ssl": True, "ssl_ca_certs": address.ca_file, "ssl_check_hostname": True}
-    single: Client = Redis(db=address.database, **settings)
+    single: Client = Redis(db=address.database, redis_connect_func=_prepare, **settings)
     single.ping()
     if not single.info("cluster").get("cluster_enabled"):
         return single

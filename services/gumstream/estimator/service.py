@@ -1,6 +1,7 @@
 """The estimator's loop: receive, store, and only then acknowledge."""
 
 import contextlib
+import gc
 import logging
 import resource
 import sys
@@ -58,6 +59,7 @@ def serve(
         writer = Writer(open_redis(redis, stop=stop), name, lease, retention)
         for chain in fleet.chains[:8]:
             _warm_up(chain, method)
+        gc.freeze()  # or each full collection would pause to go through numba's many objects
         _Loop(inbox, writer, fleet, stop, sites, method, max_devices).run()
 
 

@@ -28,6 +28,7 @@ def valkey_settings(address: Address, folder: Path, *, persistent: bool) -> byte
         'save ""',
         f"appendonly {'yes' if persistent else 'no'}",
         "auto-aof-rewrite-min-size 256mb",
+        "rdbcompression no",  # measured values do not compress, and trying is slow
         "loglevel warning",
         "locale-collate C",
     ]

@@ -6,7 +6,8 @@ import uuid
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from enum import Enum
-from itertools import chain
+
+import msgpack
 
 from gumstream.connections.redis import Client
 from gumstream.engine.results import Alert, Block
@@ -20,20 +21,18 @@ from gumstream.store.windows import pack_block, pack_conditions, pack_last_windo
 _PARTS = ("info", "lease", "latest", "windows", "summaries", "alerts", "checkpoint", "journal")
 _KEY = {part: number for number, part in enumerate(_PARTS, 1)}
 
-# ARGV: the fence expected, the new fence, the owner, its lease in ms, then commands, each as its
-# name, its key's number, a count and that many words. A full Redis refuses a script's first write
-# or none, so that one must be of a kind that it refuses.
+# ARGV: the fence expected, the new fence, the owner, its lease in ms, and a MessagePack list of
+# commands, each with a number for its key. A full Redis refuses a script's first write or none,
+# so that one must be of a kind that it refuses.
 _COMMIT = """
 local fence = redis.call('HGET', KEYS[1], 'fence') or ''
 if fence == ARGV[2] then return 0 end
 if fence ~= ARGV[1] then return 1 end
 redis.call('HSET', KEYS[1], 'fence', ARGV[2])
 redis.call('SET', KEYS[2], ARGV[3], 'PX', ARGV[4])
-local at = 5
-while at <= #ARGV do
-  local last = at + 2 + ARGV[at + 2]
-  redis.call(ARGV[at], KEYS[0 + ARGV[at + 1]], unpack(ARGV, at + 3, last))
-  at = last + 1
+for _, command in ipairs(cmsgpack.unpack(ARGV[5])) do
+  command[2] = KEYS[command[2]]
+  redis.call(unpack(command))
 end
 return 0
 """
@@ -49,7 +48,8 @@ _REQUEST_RESET = """
 redis.call('HSET', KEYS[1], 'reset', 1, 'fence', redis.call('HGET', KEYS[1], 'fence') .. '+')
 """
 
-_Word = bytes | str | int | float
+_Word = bytes | str
+"""Never a number, which Lua would round."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Ledger:
         # count starts from the clock, so that cursors stay valid if the device is ever wiped.
         self._position = int(info.get("position") or time.time_ns())
         self._alerts = int(info.get("alerts") or 0)
-        self._words: list[_Word] = []
+        self._commands: list[tuple[_Word | int, ...]] = []
         self._changed: Fields = {}
         self._last: Block | None = None
         self._budget: Budget | None = None
@@ -104,20 +104,20 @@ class Ledger:
                 "alert",
                 json.dumps(asdict(result), default=float),
             )
-            self._command("XADD", "alerts", "MAXLEN", self._retention.alerts, *entry)
+            self._command("XADD", "alerts", "MAXLEN", str(self._retention.alerts), *entry)
         elif len(result):
             packed = pack_block(result)
             self._position += len(packed)
             self.size += len(packed)
-            oldest = max(self._position - self._retention.window_bytes, 0)
+            oldest = str(max(self._position - self._retention.window_bytes, 0))
             self._command(
                 "XADD", "windows", "MINID", oldest, f"{self._position}-0", "block", packed
             )
             self._last = result
 
     def add_summary(self, fields: Fields) -> None:
-        words = chain.from_iterable(fields.items())
-        self._command("XADD", "summaries", "MAXLEN", self._retention.summaries, "*", *words)
+        words = _words(fields)
+        self._command("XADD", "summaries", "MAXLEN", str(self._retention.summaries), "*", *words)
 
     def add_to_journal(self, entry: bytes) -> None:
         self._command("RPUSH", "journal", entry)
@@ -126,7 +126,7 @@ class Ledger:
         self._command("SET", "checkpoint", checkpoint)
         self._command("DEL", "journal")
 
-    def arguments(self, owner: str, lease: float) -> list[_Word]:
+    def arguments(self, owner: str, lease: float) -> list[_Word | int]:
         """The next write. It stays the same until `advance`, so it is safe to send it again."""
         if last := self._last:
             latest: list[_Word] = ["window", pack_last_window(last)]
@@ -138,20 +138,25 @@ class Ledger:
             self._last, self._budget, self._conditions = None, last.budget, last.conditions
         self.update({"position": self._position, "alerts": self._alerts, "estimator": owner})
         if self._changed:
-            self._command("HSET", "info", *chain.from_iterable(self._changed.items()))
+            self._command("HSET", "info", *_words(self._changed))
             self._changed = {}
         head = (self.fence, self._next_fence(), owner, max(round(lease * 1000), 1))
-        return [len(self.keys), *self.keys, *head, *self._words]
+        commands = msgpack.packb(self._commands, use_bin_type=False)  # the form that Lua reads
+        return [len(self.keys), *self.keys, *head, commands]
 
     def advance(self) -> None:
         self.fence, self.serial = self._next_fence(), self.serial + 1
-        self._words, self.size = [], 0
+        self._commands, self.size = [], 0
 
     def _next_fence(self) -> str:
         return f"{self.serial + 1}:{self._nonce}"
 
     def _command(self, name: str, part: str, *words: _Word) -> None:
-        self._words += (name, _KEY[part], len(words), *words)
+        self._commands.append((name, _KEY[part], *words))
+
+
+def _words(fields: Fields) -> list[str]:
+    return [word for name, value in fields.items() for word in (name, str(value))]
 
 
 @dataclass(frozen=True)
