@@ -15,7 +15,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
-    """Compile with numba, cached on disk. Sums may be reordered; NaN and infinity still hold."""
+    """Compile with numba, cached on disk. Sums may be reordered; NaN and infinity still hold.
+
+    A loop that sums must not store to an array as well: its order, and so its last bit, would
+    then depend on where the arrays lie in memory.
+    """
     import numba
 
     options = {"reassoc", "contract", "arcp"}

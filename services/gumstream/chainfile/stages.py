@@ -22,7 +22,8 @@ from gumstream.metrology.chain import (
     TemperatureError,
 )
 from gumstream.metrology.shapes import NORMAL
-from gumstream.metrology.table import Table
+from gumstream.metrology.table import LARGEST, Table
+from gumstream.metrology.transfer import ideal_transfer, real_transfer
 
 MOST_STAGES = 32
 MOST_ERRORS = 64
@@ -56,6 +57,11 @@ def read_stages(top: Table, samples: Samples, confidence: float) -> tuple[Stage,
                 entry.fail('an earlier error of this stage has the same "name"')
             errors.append(error)
         stages.append(Stage(name, gain, response, ideal, tuple(errors)))
+        frequency = np.linspace(0, samples.rate / 2, 65)
+        with np.errstate(all="ignore"):
+            passed = [real_transfer(stages, frequency), ideal_transfer(stages, frequency)]
+        if not (np.abs(passed) < LARGEST).all():
+            table.fail('"gain", "response" and "ideal" make a gain too large to compute with')
     if (count := sum(len(stage.errors) for stage in stages)) > MOST_ERRORS:
         top.fail(f"the stages have {count} errors; the limit is {MOST_ERRORS}")
     return tuple(stages)

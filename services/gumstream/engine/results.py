@@ -15,7 +15,7 @@ FLAGS = {
     "mismatch": "the device's coefficients disagree with its samples",
     "reboot": "the first window since the device restarted",
     "settling": "too few samples yet to measure the noise: the declared noise stands",
-    "transient": "the signal or the noise has just jumped; until it is measured, U counts it as noise",
+    "transient": "the signal or the noise has just jumped, and U counts the jump as noise",
     "stale_temperature": "the last reading is too old: the ambient distribution stands",
     "wrong_chain": "the device was built for another chain",
     "wrong_rate": "the device's real sample rate is not the chain's",
@@ -159,7 +159,7 @@ class Alert:
     rule: str
     state: Literal["firing", "resolved"]
     subject: str
-    """The output or band, or "" for the device. With `rule` it pairs a resolution with its alert."""
+    """The output or band, or "" for the device. With `rule` it names the alert."""
     message: str
     since: float
     """When the cause began, which may be well before it was certain."""

@@ -74,7 +74,7 @@ class Stream:
         return blocks
 
     def add_outputs(self, index: int, values: Floats) -> list[Block]:
-        """A window known by its outputs alone. Where they give its samples back, those are tracked."""
+        """A window known by its outputs alone. Samples that they give back are tracked."""
         if index > self.next_window:
             self.skip_to(index)
         blocks: list[Block] = []

@@ -24,17 +24,19 @@ class Timing:
 
     def see(self, frame: Frame, arrival: float) -> None:
         index, time = frame.index, frame.time
-        if self.anchor is None:
+        if self.anchor is None or (
+            time is not None and self._slip(self.anchor, index, time) > _SLIP
+        ):
             self.anchor = (index, arrival if time is None else time)
-        elif time is not None:
-            if abs(time - self.anchor[1] - (index - self.anchor[0]) / self._rate) > _SLIP:
-                self.anchor = (index, time)
         if frame.clock is not None:
             if self._kind != "clock":
                 self._kind, self._marks = "clock", []
             self._compare(index, frame.clock)
         elif time is not None and self._kind == "time":
             self._compare(index, time)
+
+    def _slip(self, anchor: tuple[int, float], index: int, time: float) -> float:
+        return abs(time - anchor[1] - (index - anchor[0]) / self._rate)
 
     def _compare(self, index: int, seconds: float) -> None:
         """Count samples against the device's clock over the last half minute to a minute."""

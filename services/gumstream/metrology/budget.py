@@ -107,7 +107,7 @@ class Budget:
             upper=float(upper),
             sources=tuple(
                 Contribution(
-                    *astuple(source),
+                    **vars(source),
                     shape=combination.shape_names[combination.term_shape[row, column]],
                     standard=float(combination.term_standard[row, column]),
                     expanded=float(combination.term_expanded[row, column]),

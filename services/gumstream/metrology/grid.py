@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gumstream.arrays import Floats, Integers
 
@@ -46,7 +48,7 @@ class Grid:
     def frequency(self) -> Floats:
         return self.mean(self.bin_frequency)
 
-    def mean(self, by_bin: Floats) -> Floats:
+    def mean(self, by_bin: NDArray[np.floating[Any]]) -> Floats:
         """Average over each cell, along the last axis."""
         total = np.add.reduceat(by_bin * self._bin_share, self.edges[:-1], axis=-1)
         return np.asarray(total / self.white)

@@ -137,8 +137,6 @@ class LinearPropagation(Propagation):
         sensitivity, left = self.sensitivity, None
         if errors.measured is not None:
             left = self._measured(errors.measured, errors.confidence)
-            if errors.least is not None:
-                left = np.maximum(left, self._variance(errors.least))
         for quantisation in errors.quantisation:
             noise, undithered = quantisation.noise, quantisation.undithered
             variance = self._variance(noise.power)
@@ -182,11 +180,12 @@ class LinearPropagation(Propagation):
         conditions, static = errors.conditions, abs(self.sensitivity.static)
         level = abs(conditions.level) * static
         swing = (amplitudes**2).sum(axis=1) / 2
-        reach = level + amplitudes.sum(axis=1)
         if conditions.broadband is not None:
-            broadband = self._variance(conditions.broadband.power)
-            swing, reach = swing + broadband, reach + 4 * np.sqrt(broadband)
+            swing += self._variance(conditions.broadband.power)
         others = np.sqrt(found.variance)
+        reach = level + amplitudes.sum(axis=1) + 4 * others
+        # Only a signal that has been told from its noise is known to stay within that reach.
+        found.follows_window = conditions.noise is None
         mean = np.sqrt(level**2 + 0.8 * swing)  # of the value's magnitude, within a few per cent
         for gain in errors.gain:
             floor = gain.floor * static

@@ -69,8 +69,6 @@ class SampleErrors:
     quantisation: list[Quantisation] = field(default_factory=list)
     measured: Spectrum | None = None
     """Its floor is the measured noise, quantisation included. Its lines are among `sinusoids`."""
-    least: Floats | None = None
-    """Power by cell below which the measured noise is not believed."""
     sinusoids: Tones = field(default_factory=Tones)
     """Dynamic errors. Past the last of `sinusoid_sources` they are too many to list one by one."""
     sinusoid_sources: list[Source] = field(default_factory=list)

@@ -139,5 +139,5 @@ def _random(
         passed = passed * form / (grid.mean(form) @ grid.white)
     # Filtering mixes the samples, which makes any shape nearly normal.
     shape = size.shape if passed.min() > 0.8 * passed.max() else NORMAL
-    power = size.standard**2 * grid.white * grid.mean(passed)
+    power = grid.mean(passed) * grid.white * size.standard**2
     return Random(source, shape, power, float(np.sign(_gain(after))))

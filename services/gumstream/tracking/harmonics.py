@@ -13,6 +13,8 @@ _WEAKEST_FUNDAMENTAL = 8
 """The strongest line may be a harmonic up to this order."""
 _MISSES = 8
 _ROUNDS = 3
+_SIGNIFICANT_SLOPE = 14
+"""Noise passes this once in a thousand tries: χ² with two degrees of freedom."""
 
 
 def fit_periodic(samples: Floats) -> SignalFit:
@@ -28,7 +30,7 @@ def fit_periodic(samples: Floats) -> SignalFit:
     # The harmonics bias the main line's fit and hide one another, so both are done over.
     for _ in range(_ROUNDS):
         place = 2 * cycles[0, 1] / order
-        orders = _significant_orders(power, floor_of(power), place, order, orders)
+        orders = _significant_orders(power, _low_floor(power), place, order, orders)
         without_main = residual + harmonics
         envelopes, residual = _project(without_main, cycles[0] / order, orders)
         harmonics = without_main - residual
@@ -39,6 +41,12 @@ def fit_periodic(samples: Floats) -> SignalFit:
         power = periodogram(residual)
     all_cycles = np.concatenate([cycles, followed * (orders[:, None] / order)])
     return SignalFit(level, all_cycles, np.concatenate([envelope, envelopes]), residual, power)
+
+
+def _low_floor(power: Floats) -> Floats:
+    """The floor from the lowest quarter of each 32 bins, since harmonics may fill most of them."""
+    quartile = np.partition(power[:-1].reshape(-1, 32), 8, axis=1)[:, 8]
+    return np.asarray(np.append(np.repeat(quartile, 32), quartile[-1]) / -np.log(0.75))
 
 
 def _unwound(cycles: Floats, envelope: Complexes) -> Floats:
@@ -57,8 +65,8 @@ def _order_of_strongest(main: SignalFit) -> int:
     places, powers = strongest_peaks(main.power, least, 8)
     explained = []
     for order in range(1, max(min(_WEAKEST_FUNDAMENTAL, int(place / LOBE)), 1) + 1):
-        highest = max(int(length / 2 / place), 64 if order == 1 else 8) * order
-        comb = folded(np.arange(1, highest + 1) * (place / order), length)
+        highest = max(int(length / 2 / place), 16) * order
+        comb = folded(np.arange(1, highest + 1, dtype=np.float64) * (place / order), length)
         explained.append(powers[abs(places[:, None] - comb).min(axis=1) < 0.2].sum())
     return 1 + int(np.argmax(np.array(explained) >= 0.9 * max(explained)))
 
@@ -106,4 +114,17 @@ def _project(samples: Floats, cycles: Floats, orders: Integers) -> tuple[Complex
             for n in range(length):
                 residual[n] -= a * cosine[n] + b * sine[n]
             envelopes[place, 0] += complex(a, -b)
+    # Two harmonics that share a bin beat slowly, which shows as a slope in the one that took both.
+    noise = inner(residual, residual) / length
+    for place in range(len(orders)):
+        fill_carrier(cycles * orders[place], -1.0, 2 / length, cosine, sine)
+        for n in range(length):
+            cosine[n] *= n * (2 / length) - 1
+            sine[n] *= n * (2 / length) - 1
+        cc, ss = inner(cosine, cosine) + 1e-4 * length, inner(sine, sine) + 1e-4 * length
+        a, b = inner(cosine, residual) / cc, inner(sine, residual) / ss
+        if a * a * cc + b * b * ss > _SIGNIFICANT_SLOPE * noise:
+            for n in range(length):
+                residual[n] -= a * cosine[n] + b * sine[n]
+            envelopes[place, 1] = complex(a, -b)
     return envelopes, residual

@@ -4,9 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from gumstream.arrays import Floats, Integers, compiled
+from gumstream.arrays import Floats, Integers, compiled, compiled_strictly
 from gumstream.metrology.conditions import Spectrum, Tones
 from gumstream.metrology.grid import Grid
+from gumstream.tracking.regression import inner
 
 MOST_LINES = 6
 LOBE = 2
@@ -21,9 +22,16 @@ def periodogram(samples: Floats) -> Floats:
     return _power(np.fft.rfft(samples * _taper(len(samples))))
 
 
+def centred(samples: Floats) -> Floats:
+    """The samples less their mean under the taper, which leaves nothing to leak from bin 0."""
+    taper = _taper(len(samples))
+    return np.asarray(samples - inner(samples, taper) / (4 / 3) ** 0.5)
+
+
 @lru_cache(maxsize=32)
 def _taper(length: int) -> Floats:
-    return np.sin(np.pi * np.arange(length) / length) ** 2 * (16 / 3) ** 0.5 / length
+    hann = np.sin(np.pi * np.arange(length) / length) ** 2
+    return np.asarray(hann * (16 / 3) ** 0.5 / length)
 
 
 @compiled
@@ -57,7 +65,7 @@ def floor_of(power: Floats) -> Floats:
     return floor
 
 
-@compiled
+@compiled_strictly
 def strongest_peaks(power: Floats, least: Floats, most: int) -> tuple[Floats, Floats]:
     """The place in bins and the power of local maxima above `least`, strongest first."""
     places, powers = np.zeros(most), np.zeros(most)
@@ -98,7 +106,7 @@ def spectrum_of(power: Floats, averaged: int, grid: Grid, most_lines: int = MOST
     return Spectrum(*_pool(rest, grid.edges, grid.white, freedom), lines)
 
 
-@compiled
+@compiled_strictly
 def _take_lines(
     power: Floats, floor: Floats, places: Floats, most: int
 ) -> tuple[Floats, Floats, Floats]:
@@ -122,7 +130,7 @@ def _take_lines(
     return rest, found[:count], amplitudes[:count]
 
 
-@compiled
+@compiled_strictly
 def _pool(
     power: Floats, edges: Integers, white: Floats, freedom: float
 ) -> tuple[Floats, Integers, Floats]:

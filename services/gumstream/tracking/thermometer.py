@@ -28,8 +28,12 @@ class Thermometer:
         """The last sample that the reading holds for."""
         return self._index + self._lifetime if self._recent else -math.inf
 
+    def knows(self, index: int, celsius: float | None) -> bool:
+        """Whether a reading is the latest over again, or older."""
+        return index < self._index or (index == self._index and celsius == self.reading)
+
     def read(self, index: int, celsius: float) -> None:
-        if index < self._index:
+        if self.knows(index, celsius):
             return
         previous, course = self.reading, self._course
         if index > self.fresh_until:
@@ -48,12 +52,12 @@ class Thermometer:
         self.step = abs(median(changes)) if len(changes) > 2 else 0.0
 
     def swing(self, start: int) -> float:
-        """How far the readings have ranged since sample `start`."""
+        """How far the temperature may have ranged since sample `start`, between readings too."""
         ends = [index for index, _ in self._course[1:]] + [math.inf]
         held = [
             celsius for (_, celsius), end in zip(self._course, ends, strict=False) if end > start
         ]
-        return max(held) - min(held) if held else 0.0
+        return max(held) - min(held) + 2 * self.step if held else 0.0
 
     def state(self) -> dict[str, Any]:
         return {

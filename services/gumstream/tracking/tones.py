@@ -4,15 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gumstream.arrays import Complexes, Floats, compiled
+from gumstream.arrays import Booleans, Complexes, Floats, compiled
 from gumstream.metrology.conditions import Tones
 from gumstream.metrology.sinusoids import turn
 from gumstream.tracking.regression import POWERS, fit_tones, inner, regress, synthesise
-from gumstream.tracking.spectrum import LOBE, floor_of, periodogram, strongest_peaks
+from gumstream.tracking.spectrum import LOBE, centred, floor_of, periodogram, strongest_peaks
 
 MOST_TONES = 16
 _SIGNIFICANT = 25
 """A tone's power over the floor's in one bin. Noise alone does not reach it."""
+_SKIRT = 16
 _MOVING = 0.8
 """Motion is the signal's only if following it leaves less than this much of the residual."""
 
@@ -67,7 +68,7 @@ class SignalFit:
         return synthesise(self.level, self.cycles, self.envelopes, 1.0, step, length)
 
     def tones(self, rate: float, ahead: int) -> Tones:
-        """The phasors at the last sample, and the frequencies `ahead` samples after it."""
+        """Their phases at the last sample; their frequencies and sizes `ahead` samples later."""
         length = len(self.residual)
         cycles, phasor = _at_end(self.cycles, self.envelopes, 1 + 2 * ahead / length)
         return Tones(cycles * (2 * rate / length), phasor)
@@ -79,26 +80,25 @@ def folded(bins: Floats, length: int) -> Floats:
 
 def fit_signal(samples: Floats, search: Search) -> SignalFit:
     """Steady tones, unless they leave skirts in the residual that smooth motion explains."""
-    steady = _fit_steady(samples, search)
-    if not _has_skirts(steady):
-        return steady
-    best = SignalFit.of(samples, steady.cycles, 3)
-    for part in (4, 16):
-        if len(samples) // part >= 256 and _has_skirts(best):
-            best = min(best, _follow(samples, search, part) or best, key=lambda fit: fit.variance)
-    return best if best.variance < _MOVING * steady.variance else steady
-
-
-def _fit_steady(samples: Floats, search: Search) -> SignalFit:
-    cycles = _guess(samples, search) if search.expected else np.zeros((0, POWERS))
-    fit = SignalFit.of(samples, cycles, 1)
-    real = _significance(fit)[0] > _SIGNIFICANT
-    return fit if real.all() else SignalFit.of(samples, fit.cycles[real], 1)
+    if not search.expected:
+        return SignalFit.of(samples, np.zeros((0, POWERS)), 1)
+    best = steady = SignalFit.of(samples, _guess(samples, search), 1)
+    degree = 1
+    if _has_skirts(steady):
+        moving = SignalFit.of(samples, steady.cycles, 3)
+        for part in (4, 16):
+            if len(samples) // part >= 256 and _has_skirts(moving):
+                followed = _follow(samples, search, part) or moving
+                moving = min(moving, followed, key=lambda fit: fit.variance)
+        if moving.variance < _MOVING * steady.variance:
+            best, degree = moving, 3
+    real = _stand_out(best.power, best.bins, best.envelopes)
+    return best if real.all() else SignalFit.of(samples, best.cycles[real], degree)
 
 
 def _guess(samples: Floats, search: Search) -> Floats:
     length = len(samples)
-    power = periodogram(samples - samples.sum() / length)
+    power = periodogram(centred(samples))
     least = np.full(len(power), power.max() * 2e-5)
     most = search.expected if search.amplitude == np.inf else MOST_TONES
     places, powers = strongest_peaks(power, least, most)
@@ -131,28 +131,30 @@ def _follow(samples: Floats, search: Search, part: int) -> SignalFit | None:
     return SignalFit.of(samples, cycles, 3)
 
 
-def _significance(fit: SignalFit) -> tuple[Floats, Floats]:
-    return _against_floor(fit.power, fit.bins, fit.envelopes)
-
-
 def _has_skirts(fit: SignalFit) -> bool:
-    """Whether much of the residual crowds round the tones."""
-    return bool(_significance(fit)[1].sum() > (1 - _MOVING) * fit.power.sum())
+    return _crowding(fit.power, fit.bins) > 1 - _MOVING
 
 
 @compiled
-def _against_floor(power: Floats, bins: Floats, envelopes: Complexes) -> tuple[Floats, Floats]:
-    """Each tone's power over the floor near it, and the excess of the residual close to it."""
-    strength, skirt = np.zeros(len(bins)), np.zeros(len(bins))
+def _crowding(power: Floats, bins: Floats) -> float:
+    """The part of the residual that lies close to the tones, beyond their bins' fair share."""
+    total = crowded = 0.0
+    for k in range(len(power)):
+        total += power[k]
+    for place in bins:
+        for k in range(max(int(place) - _SKIRT, 0), min(int(place) + _SKIRT + 1, len(power))):
+            crowded += power[k] - total / len(power)
+    return crowded / total if total else 0.0
+
+
+@compiled
+def _stand_out(power: Floats, bins: Floats, envelopes: Complexes) -> Booleans:
+    real = np.zeros(len(bins), np.bool_)
     for tone in range(len(bins)):
-        k = int(bins[tone] + 0.5)
-        first = max(min(k - 32, len(power) - 65), 0)
+        first = max(min(int(bins[tone] + 0.5) - 32, len(power) - 65), 0)
         floor = floor_of(power[first : first + 65])
-        level = min(floor[0], floor[-1])
-        strength[tone] = abs(envelopes[tone, 0]) ** 2 / 2 / (level + 1e-300)
-        for near in range(max(k - 8, 0), min(k + 9, len(power))):
-            skirt[tone] += power[near] - level
-    return strength, skirt
+        real[tone] = abs(envelopes[tone, 0]) ** 2 / 2 > _SIGNIFICANT * min(floor[0], floor[-1])
+    return real
 
 
 @compiled
@@ -161,16 +163,14 @@ def _at_end(cycles: Floats, envelopes: Complexes, time: float) -> tuple[Floats, 
     for tone in range(len(cycles)):
         a, b, c = cycles[tone, 1], cycles[tone, 2], cycles[tone, 3]
         cosine, sine = turn(a + b + c)
-        start, end = (
-            envelopes[tone, 0],
-            envelopes[tone, 1] + envelopes[tone, 2] + envelopes[tone, 3],
+        middle, rise = envelopes[tone, 0], envelopes[tone, 1]
+        phasor[tone] = (middle + rise + envelopes[tone, 2] + envelopes[tone, 3]) * (
+            cosine + 1j * sine
         )
-        phasor[tone] = (start + end) * complex(cosine, sine)
         slope[tone] = a + time * (2 * b + 3 * c * time)
-        if abs(start):
-            slope[tone] += (
-                (envelopes[tone, 1] * start.conjugate()).imag / abs(start) ** 2 / (2 * np.pi)
-            )
+        if abs(middle) > abs(rise):
+            slope[tone] += (rise / middle).imag / (2 * np.pi)
+            phasor[tone] *= max(1 + (rise / middle).real * (time - 1), 0.5)
         if slope[tone] < 0:
             slope[tone], phasor[tone] = -slope[tone], phasor[tone].conjugate()
         slope[tone] = max(slope[tone], 1e-9)

@@ -15,12 +15,14 @@ from gumstream.metrology.chain import Chain
 from gumstream.metrology.conditions import Conditions, Spectrum, Tones
 from gumstream.metrology.grid import Grid
 from gumstream.tracking.harmonics import fit_periodic
-from gumstream.tracking.spectrum import floor_of, spectrum_of
+from gumstream.tracking.regression import inner
+from gumstream.tracking.spectrum import floor_of, periodogram, spectrum_of
 from gumstream.tracking.tones import MOST_TONES, Search, SignalFit, fit_signal
 
 _FIRST_FIT = 256
 _ENOUGH_FOR_NOISE = 1024
 _USUAL_TONES = 8
+_LEAST_JUMP = 3.0
 
 
 class Tracker:
@@ -88,7 +90,7 @@ class Tracker:
             self.disturbed, self.disturbed_until = True, self._start
 
     def fit(self, samples: Floats, drift: float) -> None:
-        """Take the samples from `needs()` to `due`. A trend up to `drift` is corrected elsewhere."""
+        """Take the samples from `needs()` to `due`. Warming explains a trend up to `drift`."""
         grid, length, index = self._grid, len(samples), self.due
         fit = (
             fit_periodic(samples) if self._kind == "periodic" else fit_signal(samples, self._search)
@@ -118,12 +120,14 @@ class Tracker:
             measured_on=(index - length, index),
         )
         self._forecast = None
-        if spectrum is not None and self.resolved and length >= self._enough:
+        # A short fit may merge close tones. Its forecast would fail, and the span never fill.
+        if spectrum is not None and self.resolved and length == grid.span:
             self._forecast = fit.forecast(ahead)
-            self._checked, self._last = index, 0.0
+            self._checked, self._last = index, _mean_square(fit.residual[-self._stretch :])
             # Rounding in the forecast itself must not pass for a jump in noiseless samples.
             self._usual = spectrum.variance + 1e-22 * (fit.level**2 + tones.power)
-            self._factor = _jump_factor(spectrum, grid, self._stretch)
+            breadth = _breadth(spectrum, grid)
+            self._factor = max(_LEAST_JUMP, _beyond_chance(self._stretch * breadth, 7))
 
     def catch_up(self, samples: Floats) -> None:
         """Make the fits that fall due among the samples that have come since `restart`."""
@@ -141,17 +145,24 @@ class Tracker:
             )
         power = _restored(fit.power, floor_of(fit.power), fit.bins, fit.envelopes)
         before, self._power = self._power, power
-        # Spectra half a span apart are nearly independent; their mean is steadier, unless the
+        # Spectra half a span apart are nearly independent. Their mean is steadier, unless the
         # noise has plainly moved between them.
+        total = power.sum()
         if (
             before is not None
             and len(before) == len(power)
-            and 0.5 < (before.sum() + 1e-300) / (power.sum() + 1e-300) < 2
+            and total / 2 < before.sum() < 2 * total
         ):
-            self._spectrum = spectrum_of((power + before) / 2, 2, self._grid)
+            spectrum = spectrum_of((power + before) / 2, 2, self._grid)
         else:
-            self._spectrum = spectrum_of(power, 1, self._grid)
-        return self._spectrum
+            spectrum = spectrum_of(power, 1, self._grid)
+        # The taper hardly sees the latest samples, so noise that has just risen is taken from them.
+        latest = fit.residual[-max(length // 4, _FIRST_FIT) :]
+        freedom = len(latest) * _breadth(spectrum, self._grid)
+        if _mean_square(latest) > spectrum.variance * _beyond_chance(freedom, 5):
+            spectrum, self._power = spectrum_of(periodogram(latest), 1, self._grid), None
+        self._spectrum = spectrum
+        return spectrum
 
     @property
     def settled(self) -> bool:
@@ -181,13 +192,15 @@ class Tracker:
 
 
 _PLAIN_STATE = (
-    "due", "resolved", "disturbed", "disturbed_until", "_start", "_checked", "_power", "_forecast", "_usual", "_last",
-    "_factor",
+    "due", "resolved", "disturbed", "disturbed_until", "_start", "_checked", "_power",
+    "_forecast", "_usual", "_last", "_factor",
 )  # fmt: skip
 
 
 def _spectrum_from(state: dict[str, Any] | None) -> Spectrum | None:
-    return None if state is None else Spectrum(**state | {"lines": Tones(**state["lines"])})
+    if state is None:
+        return None
+    return Spectrum(state["power"], state["segment"], state["freedom"], Tones(**state["lines"]))
 
 
 def _search_for(kind: str, nominal: Tones) -> Search:
@@ -201,12 +214,22 @@ def _search_for(kind: str, nominal: Tones) -> Search:
     return Search(min(len(amplitudes), MOST_TONES), float(amplitudes.min()) / 4)
 
 
-def _jump_factor(spectrum: Spectrum, grid: Grid, stretch: int) -> float:
-    """How far a stretch's power must rise not to be chance: far, if its noise is narrow."""
-    bands = np.bincount((grid.frequency * (stretch / grid.rate)).astype(np.int64), spectrum.power)
-    scatter = float(bands @ bands) + spectrum.lines.power**2 / 8
-    inverse = scatter / (2 * spectrum.variance**2 or 1)  # of the stretch's degrees of freedom
-    return max(3.0, 1 + 8 * (2 * inverse) ** 0.5 + 60 * inverse)
+def _mean_square(samples: Floats) -> float:
+    return inner(samples, samples) / len(samples)
+
+
+def _breadth(spectrum: Spectrum, grid: Grid) -> float:
+    """The degrees of freedom that one sample adds to a mean square: 1 for white noise."""
+    power = spectrum.power
+    # A line counts as noise in a band a thirtieth as wide as the whole: it beats with the rest.
+    scatter = inner(power, power / grid.white) + 30 * spectrum.lines.power**2
+    return spectrum.variance**2 / scatter if scatter else 1.0
+
+
+def _beyond_chance(freedom: float, deviations: float) -> float:
+    """How far a mean square must exceed its expectation (Wilson and Hilferty's χ² quantile)."""
+    spread = 2 / (9 * max(freedom, 1))
+    return float((1 - spread + deviations * spread**0.5) ** 3)
 
 
 @compiled
