@@ -8,6 +8,7 @@ import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from gumstream.alerts.settings import read_settings
 from gumstream.arrays import Floats
 from gumstream.chainfile.sections import read_samples, read_signal, read_span, read_temperature
 from gumstream.chainfile.stages import read_correlations, read_stages
@@ -69,7 +70,7 @@ def _parse(text: str, place: str, fetch: Callable[[str], bytes]) -> Chain:
     algorithm_table = top.table("algorithm", required=True)
     algorithm = build_algorithm(algorithm_table)
     agreed = [samples.rate, samples.offset, samples.scale, algorithm_table.chosen]
-    return Chain(
+    chain = Chain(
         name=top.text("name", Path(place).stem),
         confidence=confidence,
         method=top.text("method", "coherence", METHODS),
@@ -86,6 +87,8 @@ def _parse(text: str, place: str, fetch: Callable[[str], bytes]) -> Chain:
         text=text,
         attachments=attachments,
     )
+    read_settings(top.table("alerts"), chain)
+    return chain
 
 
 def _digest(data: object) -> str:

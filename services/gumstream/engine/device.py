@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gumstream.alerts.monitor import Monitor
 from gumstream.arrays import Floats
 from gumstream.engine.budgets import shared_model
 from gumstream.engine.results import Alert, Block
@@ -70,6 +71,7 @@ class DeviceEngine:
         if self._is_duplicate(frame, stream, samples, coefficients):
             self.counts.duplicates += 1
             return []
+        lost = self.counts.lost_samples
         if stream is not self._stream:
             self._begin(frame, stream)
         stream.wrong_chain = wrong_chain
@@ -82,17 +84,30 @@ class DeviceEngine:
             whole = stream.coefficients.gather(
                 first_window, output, coefficients, stream.next_window
             )
-        blocks: list[Block] = []
+        results: list[Block | Alert] = []
         if samples is not None:
             if frame.index > stream.end:
                 stream.skip_to(frame.index)
             samples = samples[stream.end - frame.index :]
             self.counts.samples += len(samples)
-            blocks = stream.add_samples(samples)
+            results += self._losses(stream, lost, frame.index)
+            results += self._monitor.watch(stream.add_samples(samples))
         elif not frame.samples_follow:
             for index in whole:
-                blocks += stream.add_outputs(index, stream.coefficients.waiting.pop(index))
-        return list(blocks)
+                blocks = stream.add_outputs(index, stream.coefficients.waiting.pop(index))
+                results += self._losses(stream, lost, index) + self._monitor.watch(blocks)
+                lost = self.counts.lost_samples
+        return results
+
+    def _losses(self, stream: Stream, known: int, index: int) -> list[Block | Alert]:
+        """The alert, if one is due, for samples lost just before `index`."""
+        if self.counts.lost_samples == known:
+            return []
+        assert stream.timing.anchor is not None
+        (first, time), hop = stream.timing.anchor, self.chain.algorithm.hop
+        index = -(-index // hop) * hop
+        time += (index - first) / self.chain.samples.rate
+        return self._monitor.lose(self.counts.lost_samples - known, index, time)
 
     def change_chain(self, chain: Chain) -> None:
         """Go on from the same sample with another chain."""
@@ -102,6 +117,7 @@ class DeviceEngine:
 
     def reset_baseline(self) -> None:
         """Forget the noise that drift is measured from, as after a recalibration."""
+        self._monitor.reset_baseline()
 
     def snapshot(self) -> bytes:
         return pack(
@@ -111,6 +127,7 @@ class DeviceEngine:
                 "ended": self._ended,
                 "counts": asdict(self.counts),
                 "stream": self._stream and self._stream.state(),
+                "alerts": self._monitor.state(),
             }
         )
 
@@ -129,12 +146,14 @@ class DeviceEngine:
             )
         self._boot, self._ended = state["boot"], state["ended"]
         self.counts = Counts(**state["counts"])
+        self._monitor.restore(state["alerts"])
         if state["stream"] is not None:
             self._stream = Stream(self._model, 0, self.counts)
             self._stream.restore(state["stream"])
 
     def _adopt(self, chain: Chain) -> None:
         self._model, self.chain = shared_model(chain, self._method), chain
+        self._monitor = Monitor(self._model)
 
     def _checked(self, frame: Frame) -> tuple[Floats | None, Floats | None]:
         if frame.temperature is not None and not ABSOLUTE_ZERO < frame.temperature < _HOTTEST:
@@ -167,6 +186,7 @@ class DeviceEngine:
                 self.counts.gaps += 1
                 self.counts.lost_samples += frame.index
         self._boot, self._stream = frame.boot, stream
+        self._monitor.begin(frame.index)
 
 
 def _numbers(sent: np.ndarray | None, noun: str) -> Floats | None:

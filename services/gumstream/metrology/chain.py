@@ -190,6 +190,7 @@ class Chain:
     span: int
     """How many of the latest samples the signal and the noise are measured on."""
     alerts: Mapping[str, Any]
+    """The file's table as it stands: checked at load, and given meaning by `gumstream.alerts`."""
     version: str
     """Changes with anything that the file says, but not with its comments or layout."""
     fingerprint: int
