@@ -1,13 +1,16 @@
 """Random numbers for a simulated chain. Each error has a generator of its own."""
 
+import math
 import zlib
 from collections.abc import Callable
+from functools import lru_cache
+from itertools import combinations
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from gumstream.arrays import Floats
-from gumstream.metrology.chain import Chain, Correlation
+from gumstream.metrology.chain import Chain, RandomError, StaticError
 from gumstream.metrology.shapes import Shape
 
 Draw = Callable[[int], Floats]
@@ -35,6 +38,16 @@ class Draws:
     def __init__(self, chain: Chain, seed: int) -> None:
         self._seed = seed
         self._groups = {member: group for group in chain.correlations for member in group.members}
+        shapes = {
+            (stage.name, error.name): error.distribution.shape
+            for stage in chain.stages
+            for error in stage.errors
+            if isinstance(error, StaticError | RandomError)
+        }
+        self._mixing = {
+            group: _mixing([shapes[member] for member in group.members], group.coefficient)
+            for group in chain.correlations
+        }
 
     def generator(self, *names: str) -> np.random.Generator:
         """Keyed by name, so that a change to one error leaves the others' draws as they were."""
@@ -50,7 +63,7 @@ class Draws:
             return lambda count: shape.draw(generator, count)
         # Every member replays the group's normal vectors, and takes its own part of each.
         shared = self.generator("correlation", group.name, *group.members[0])
-        weights = _mixing(group)[group.members.index((stage, error))]
+        weights = self._mixing[group][group.members.index((stage, error))]
 
         def draw(count: int) -> Floats:
             normal = shared.standard_normal((count, len(weights))) @ weights
@@ -59,8 +72,27 @@ class Draws:
         return draw
 
 
-def _mixing(group: Correlation) -> Floats:
-    matrix = np.full((len(group.members),) * 2, group.coefficient, np.float64)
-    np.fill_diagonal(matrix, 1)
+def _mixing(shapes: list[Shape], coefficient: float) -> Floats:
+    """A row of weights for each error, which make its normal variable out of independent ones."""
+    matrix = np.eye(len(shapes))
+    for i, j in combinations(range(len(shapes)), 2):
+        matrix[i, j] = matrix[j, i] = _between_normals(shapes[i], shapes[j], coefficient)
     values, vectors = np.linalg.eigh(matrix)
-    return np.asarray(vectors * np.sqrt(np.maximum(values, 0)))
+    rows = vectors * np.sqrt(np.maximum(values, 0))
+    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+
+
+@lru_cache
+def _between_normals(first: Shape, second: Shape, coefficient: float) -> float:
+    """The correlation of two normal variables that gives the errors theirs, or the nearest."""
+    x, y = np.meshgrid(*[np.linspace(-5, 5, 151)] * 2)
+    chance = np.exp(-(x**2 + y**2) / 2).ravel()
+    one = first.quantile(special.ndtr(x.ravel()))
+
+    def excess(rho: float) -> float:
+        other = second.quantile(special.ndtr(rho * x + np.sqrt(1 - rho**2) * y).ravel())
+        (a, both), (_, b) = np.cov(one, other, aweights=chance)
+        return float(both / np.sqrt(a * b)) - coefficient
+
+    end = math.copysign(1, coefficient)
+    return end if end * excess(end) <= 1e-9 else float(optimize.brentq(excess, -end, end))
