@@ -5,7 +5,7 @@ import importlib
 from gumstream.metrology.algorithms.base import Algorithm
 from gumstream.metrology.table import Table
 
-TYPES = ("dwt",)
+TYPES = ("dwt", "fft", "fir", "matrix", "swt", "packets", "cwt", "filterbank")
 
 
 def build_algorithm(table: Table) -> Algorithm:

@@ -1,30 +1,39 @@
 """The interface of the algorithm that ends a chain."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gumstream.arrays import Complexes, Floats, Integers
+from gumstream.metrology.algorithms.sensitivities import LARGEST_WEIGHTS, sensitivity_of
+from gumstream.metrology.algorithms.tapers import read_taper
 from gumstream.metrology.grid import Grid
 from gumstream.metrology.outputs import Outputs
 from gumstream.metrology.propagation import LinearPropagation, Propagation, Sensitivity
 from gumstream.metrology.sinusoids import carriers
 from gumstream.metrology.table import Table
 
+if TYPE_CHECKING:
+    from gumstream.metrology.chain import Chain
+
 LONGEST_WINDOW = 65_536
 PRECISIONS = ("float16", "float32", "float64")
+NUMBERS_AT_A_TIME = 2**20
 _LONGEST_INVERSE = 2048
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Windowing:
     """The keys that every algorithm takes."""
 
     window: int
     hop: int
     precision: str
+    taper: Floats | None = None
 
     @classmethod
     def read(cls, table: Table, window: int | None = None, hop: int | None = None) -> "Windowing":
@@ -33,6 +42,7 @@ class Windowing:
             window,
             table.integer("hop", hop or window, least=1, most=window),
             table.text("precision", "float64", PRECISIONS),
+            read_taper(table, window),
         )
 
 
@@ -43,7 +53,12 @@ class Algorithm(ABC):
         self.window = windowing.window
         self.hop = windowing.hop
         self.precision = windowing.precision
+        self.taper = windowing.taper
         self.outputs = outputs
+
+    def within(self, chain: "Chain") -> "Algorithm":
+        """Itself, or a copy that knows the chain that it ends."""
+        return self
 
     @abstractmethod
     def apply(self, windows: Floats) -> Floats:
@@ -61,6 +76,25 @@ class Algorithm(ABC):
     def tolerance(self, windows: Floats, peak: Floats) -> Floats:
         """How far rounding can move each output, for windows whose numbers reach `peak`."""
 
+    def ideal(self, windows: Floats, mean_square: float | None = None) -> Floats:
+        """What the outputs should be for an ideal chain's windows, with no error of method.
+
+        `mean_square` is that of the steady signal they were cut from, if it is not the nominal one.
+        """
+        return self.apply(windows)
+
+    def advice(self) -> list[str]:
+        """Sentences on how the chain could measure better with this algorithm."""
+        return []
+
+    @property
+    def device_rounding(self) -> float:
+        """Devices work in float32 at best, whatever the chain declares."""
+        return max(float(np.finfo(self.precision).eps), float(np.finfo(np.float32).eps)) / 2
+
+    def tapered(self, windows: Floats) -> Floats:
+        return windows if self.taper is None else windows * self.taper
+
     def difference(self, real: Floats, ideal: Floats) -> Floats:
         return real - ideal
 
@@ -74,7 +108,16 @@ class LinearAlgorithm(Algorithm):
 
     @abstractmethod
     def rows(self, positions: Integers) -> Floats:
-        """Some rows of `A`."""
+        """Some rows of `A`, taper and all."""
+
+    def apply_rounded(self, windows: Floats) -> Floats:
+        """By default, a rounded matrix whose rows are each summed from left to right [3.53]."""
+        if self.precision == "float64":
+            return self.apply(windows)
+        samples = windows.astype(self.precision)
+        rows = (self.rows(np.array([i]))[0] for i in range(len(self.outputs)))
+        sums = [np.cumsum(samples * row.astype(self.precision), axis=1)[:, -1] for row in rows]
+        return np.stack(sums, axis=1).astype(np.float64)
 
     @cached_property
     def group(self) -> Integers:
@@ -92,11 +135,26 @@ class LinearAlgorithm(Algorithm):
         parts = self.apply(carriers(cycles_per_sample, self.window)).T[self.representatives]
         return np.asarray(parts[:, :count] + 1j * parts[:, count:])
 
+    def stretches(self) -> Iterator[tuple[Integers, Floats]]:
+        """Groups and their rows, a few at a time, so that a long window never needs its matrix.
+
+        Zeros at either end of a row may be left off.
+        """
+        for groups in lots(np.arange(len(self.representatives)), self.window):
+            yield groups, self.rows(self.representatives[groups])
+
     def sensitivity(self, grid: Grid) -> Sensitivity:
-        # A few rows at a time, so that a long window never needs its whole matrix.
-        pieces = -(-len(self.representatives) * grid.span // 2**21)
-        parts = np.array_split(self.representatives, min(pieces, len(self.representatives)))
-        return Sensitivity.joined([Sensitivity.of(self.rows(part), grid) for part in parts])
+        count, cells = len(self.representatives), len(grid.white)
+        whole = Sensitivity(
+            np.empty(count),
+            np.empty(count),
+            np.empty((count, cells)),
+            np.empty((count, LARGEST_WEIGHTS)),
+        )
+        for groups, rows in self.stretches():
+            for name, part in vars(sensitivity_of(rows, grid)).items():
+                getattr(whole, name)[groups] = part
+        return whole
 
     def propagation(self, grid: Grid) -> Propagation:
         return LinearPropagation(grid, self.group, self.sensitivity(grid), self.responses)
@@ -110,12 +168,11 @@ class LinearAlgorithm(Algorithm):
     @cached_property
     def _tolerance(self) -> Floats:
         # Wide enough for any order of operations: a filter bank, an FFT or a dense product.
-        rows = (self.rows(position[None])[0] for position in self.representatives)
-        reach = np.array([abs(row).sum() * (3 + np.count_nonzero(row) ** 0.5) for row in rows])
+        reach = np.empty(len(self.representatives))
+        for groups, rows in self.stretches():
+            reach[groups] = abs(rows).sum(axis=1) * (3 + np.count_nonzero(rows, axis=1) ** 0.5)
         reach = np.maximum(reach, 1e-3 * reach.max())  # a row of zeros may be a cancellation
-        # Devices work in float32 at best, whatever the chain declares.
-        rounding = max(float(np.finfo(self.precision).eps), float(np.finfo(np.float32).eps)) / 2
-        return np.asarray(rounding * reach[self.group])
+        return np.asarray(self.device_rounding * reach[self.group])
 
     @cached_property
     def _inverse(self) -> Floats | None:
@@ -124,3 +181,9 @@ class LinearAlgorithm(Algorithm):
         matrix = self.rows(np.arange(len(self.outputs)))
         inverse = np.linalg.pinv(matrix, rcond=1e-4)
         return inverse if np.allclose(inverse @ matrix, np.eye(self.window)) else None
+
+
+def lots(items: Integers, width: int) -> list[Integers]:
+    """Items in lots small enough for an array with `width` numbers for each."""
+    size = max(NUMBERS_AT_A_TIME // width, 1)
+    return [items[start : start + size] for start in range(0, len(items), size)]

@@ -1,30 +1,44 @@
 """A linear algorithm kept as the few distinct kernels that its rows are shifts of."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gumstream.arrays import Floats, Integers, compiled, compiled_strictly
-from gumstream.metrology.algorithms.base import LinearAlgorithm, Windowing
+from gumstream.metrology.algorithms.base import LinearAlgorithm, Windowing, lots
 from gumstream.metrology.outputs import Outputs
+from gumstream.metrology.table import Table
+
+MOST_OUTPUTS = 2**18
+MOST_WEIGHTS = 2**25
+"""That are kept in memory."""
+_MOST_PRODUCTS = 2**29
 
 
-class KernelAlgorithm(LinearAlgorithm):
-    """Row `i` holds `taps[first[i] : first[i] + length[i]]` from column `start[i]`, wrapping."""
+@dataclass(frozen=True, eq=False)
+class Kernels:
+    """Row `i` holds `taps[first : first + length]` from column `start`, wrapping at the end."""
 
-    def __init__(self, windowing: Windowing, outputs: Outputs, matrix: Any) -> None:
-        """`matrix` is a SciPy CSR array."""
-        super().__init__(windowing, outputs)
+    layout: Integers
+    """A row of start, first and length for each output."""
+    taps: Floats
+
+    @classmethod
+    def of(cls, matrix: Any) -> "Kernels":
+        """From a SciPy CSR array."""
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
+        count, window = matrix.shape
         kernels: list[Floats] = []
         places: dict[tuple[bytes, float], int] = {}
-        self._layout = np.zeros((len(outputs), 3), np.int64)
+        layout = np.zeros((count, 3), np.int64)
         filled = 0
-        for row in range(len(outputs)):
+        for row in range(count):
             entries = slice(*matrix.indptr[row : row + 2])
-            start, kernel = _kernel(matrix.indices[entries], matrix.data[entries], self.window)
+            start, kernel = _kernel(matrix.indices[entries], matrix.data[entries], window)
             # Sums taken in another order differ in their last bits and are the same kernel still.
             size = 2.0 ** np.frexp(abs(kernel).max())[1]
             key = (np.round(kernel / size * 2**46).astype(np.int64).tobytes(), size)
@@ -32,22 +46,61 @@ class KernelAlgorithm(LinearAlgorithm):
                 places[key] = filled
                 kernels.append(kernel)
                 filled += len(kernel)
-            self._layout[row] = start, places[key], len(kernel)
-        self._taps = np.concatenate(kernels)
+            layout[row] = start, places[key], len(kernel)
+        return cls(layout, np.concatenate(kernels))
+
+    @classmethod
+    def shifted(cls, kernel: Floats, starts: Integers) -> "Kernels":
+        """One kernel, no longer than the window, from each of several columns."""
+        layout = np.stack(np.broadcast_arrays(starts, 0, len(kernel)), axis=1)
+        return cls(layout.astype(np.int64), np.array(kernel, np.float64))
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Kernels"]) -> "Kernels":
+        offsets = np.cumsum([0, *(len(part.taps) for part in parts)])
+        layouts = [part.layout + [0, at, 0] for part, at in zip(parts, offsets, strict=False)]  # noqa: RUF005
+        return cls(np.concatenate(layouts), np.concatenate([part.taps for part in parts]))
+
+
+def check_size(table: Table, outputs: int, products: float, *, stored: bool = False) -> None:
+    """Refuse a matrix before it is built. `stored` says that every weight would be kept."""
+    most = MOST_WEIGHTS if stored else _MOST_PRODUCTS
+    if outputs > MOST_OUTPUTS:
+        table.fail(
+            f"this gives {outputs:,} outputs for each window, and the limit is {MOST_OUTPUTS:,}; "
+            "shorten the window or ask for fewer bands"
+        )
+    if products > most:
+        table.fail(
+            f"this gives a matrix with {products:.2g} weights that are not zero, and the limit is "
+            f"{most:.2g}; shorten the window or the filters, or ask for fewer bands"
+        )
+
+
+class KernelAlgorithm(LinearAlgorithm):
+    def __init__(self, windowing: Windowing, outputs: Outputs, kernels: Kernels) -> None:
+        super().__init__(windowing, outputs)
+        self._layout, self._taps = kernels.layout, kernels.taps
 
     @cached_property
     def group(self) -> Integers:
+        if self.taper is not None:
+            return np.arange(len(self.outputs))
         start, first, length = self._layout.T
         wrapped = np.maximum(start + length - self.window, 0)
-        return np.unique(first * (self.window + 1) + wrapped, return_inverse=True)[1]
+        size = self.window + 1
+        return np.unique((first * size + wrapped) * size + length, return_inverse=True)[1]
 
     def apply(self, windows: Floats) -> Floats:
-        return _product(np.ascontiguousarray(windows, np.float64), self._layout, self._taps)
+        samples = np.ascontiguousarray(self.tapered(windows), np.float64)
+        return _product(samples, self._layout, self._taps)
 
     def apply_rounded(self, windows: Floats) -> Floats:
         """As the thesis runs it [3.53]: a rounded matrix, each row summed from left to right."""
         if self.precision == "float64":
             return self.apply(windows)
+        if self.taper is not None:
+            windows = windows.astype(self.precision) * self.taper.astype(self.precision)
         number = np.finfo(self.precision)
         columns = np.ascontiguousarray(windows.T, np.float64)
         shift = 1.5 * 2.0 ** (52 - number.nmant)
@@ -56,8 +109,25 @@ class KernelAlgorithm(LinearAlgorithm):
     def rows(self, positions: Integers) -> Floats:
         rows = np.zeros((len(positions), self.window))
         for row, (start, first, length) in zip(rows, self._layout[positions], strict=True):
-            row[(start + np.arange(length)) % self.window] = self._taps[first : first + length]
-        return rows
+            head = min(length, self.window - start)
+            row[start : start + head] = self._taps[first : first + head]
+            row[: length - head] = self._taps[first + head : first + length]
+        return self.tapered(rows)
+
+    def stretches(self) -> Iterator[tuple[Integers, Floats]]:
+        start, first, length = self._layout[self.representatives].T
+        wraps = start + length > self.window
+        for groups in lots(np.flatnonzero(wraps), self.window):
+            yield groups, self.rows(self.representatives[groups])
+        octave = np.where(wraps, -1, np.frexp(length)[1])
+        for each in np.unique(octave[~wraps]):
+            alike = np.flatnonzero(octave == each)
+            steps = np.arange(length[alike].max())
+            for groups in lots(alike, max(len(steps), 256)):
+                rows = self._taps.take(first[groups, None] + steps, mode="clip")
+                if self.taper is not None:
+                    rows *= self.taper.take(start[groups, None] + steps, mode="clip")
+                yield groups, rows * (steps < length[groups, None])
 
 
 def _kernel(columns: Integers, weights: Floats, window: int) -> tuple[int, Floats]:

@@ -12,6 +12,7 @@ from gumstream.arrays import Floats
 from gumstream.errors import suggestion
 from gumstream.metrology.table import Table
 
+DEEPEST = 16
 _HIGHEST_SPLINE = 20
 
 
@@ -32,6 +33,25 @@ def read_wavelet(table: Table) -> Any:
     return pywt.Wavelet(name)
 
 
+def read_decomposition(table: Table, window: int) -> tuple[Any, int, str, str]:
+    """The wavelet, levels, mode and layout of a decimated transform."""
+    wavelet = read_wavelet(table)
+    levels = table.integer("levels", least=1, most=DEEPEST)
+    mode = table.text("mode", "periodization", pywt.Modes.modes)
+    layout = table.text("layout", "pywavelets", ("pywavelets", "textbook"))
+    if layout == "textbook" and mode != "periodization":
+        table.fail(f'the textbook layout always wraps, so it cannot have mode "{mode}"')
+    length = window
+    for level in range(levels):
+        if length == 1 and (mode == "periodization" or "reflect" in mode):
+            table.fail(
+                f'"levels" is {levels}, but a window of {window} is down to one '
+                f"coefficient after {level}; lower it or lengthen the window"
+            )
+        length = pywt.dwt_coeff_len(length, wavelet, mode)
+    return wavelet, levels, mode, layout
+
+
 def spline(m: int, n: int) -> Any:
     """The Cohen-Daubechies-Feauveau pair whose synthesis low-pass is a B-spline of order `m`.
 
@@ -50,6 +70,13 @@ def spline(m: int, n: int) -> Any:
     signs = (-1.0) ** (np.arange(len(analysis)) - lead - m)
     bank = [analysis, signs * synthesis, synthesis, -signs * analysis]
     return pywt.Wavelet(f"spline{m}:{n}", filter_bank=[taps.tolist() for taps in bank])
+
+
+def one_level(wavelet: Any, mode: str, layout: str, length: int) -> list[Any]:
+    """The low-pass and the high-pass matrix for `length` coefficients."""
+    if layout == "textbook":
+        return textbook_level(wavelet, length)
+    return pywavelets_level(wavelet, mode, length)
 
 
 def pywavelets_level(wavelet: Any, mode: str, length: int) -> list[Any]:
