@@ -1,20 +1,22 @@
 """The options of every command that reads a file of samples."""
 
 import argparse
-import math
 import sys
 from collections.abc import Iterable
 from dataclasses import fields
 
+from gumstream.cli.options import positive
 from gumstream.recordings.options import FileOptions
 
 
 def add_file_options(parser: argparse.ArgumentParser, *, chain: bool = True) -> None:
     """`chain=False` leaves out those that say how the samples relate to a chain."""
     add = parser.add_argument_group("reading the file").add_argument
-    add("--channel", metavar="NAME", help="a channel's name, or its number from 1")
+    add("--channel", metavar="NAME", help="a channel's name or number from 1, or a recorded device")
     add("--temperature-channel", metavar="NAME", help="the channel of temperature readings")
-    add("--rate", type=positive, metavar="HZ", help="the sample rate, whatever the file says")
+    add(
+        "--rate", type=positive(float), metavar="HZ", help="the sample rate, whatever the file says"
+    )
     add("--unit", help="the channel's unit, whatever the file says")
     if chain:
         add(
@@ -22,7 +24,13 @@ def add_file_options(parser: argparse.ArgumentParser, *, chain: bool = True) -> 
             choices=["raw", "values"],
             help="whether the chain's offset and scale are still to be applied, or already were",
         )
-        add("--scale", type=positive, default=1.0, metavar="X", help="multiply the samples by X")
+        add(
+            "--scale",
+            type=positive(float),
+            default=1.0,
+            metavar="X",
+            help="multiply the samples by X",
+        )
     add("--time-column", metavar="NAME", help='its name, its number from 1, or "none"')
     add("--time-unit", metavar="UNIT", help="s, ms, us, ns, min, h or d")
     add("--date-order", choices=["dmy", "mdy", "ymd"], help="for dates such as 01/02/2026")
@@ -42,20 +50,3 @@ def print_notes(name: object, notes: Iterable[str]) -> None:
     """On standard error, which leaves standard output to the results."""
     for note in notes:
         print(f"gumstream: {name}: note: {note}", file=sys.stderr)
-
-
-def positive(text: str) -> float:
-    number = non_negative(text)
-    if number == 0:
-        raise argparse.ArgumentTypeError("it must be above zero")
-    return number
-
-
-def non_negative(text: str) -> float:
-    try:
-        number = float(text)
-    except ValueError:
-        number = math.nan
-    if not 0 <= number < math.inf:
-        raise argparse.ArgumentTypeError(f'"{text}" is not a number of zero or more')
-    return number

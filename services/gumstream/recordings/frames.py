@@ -39,12 +39,12 @@ class Playback:
                 run = run._replace(values=run.values * self._gain + self._offset)
             yield run
 
-    def frames(self, length: int = 16384, boot: int = 1) -> Iterator[Frame]:
+    def frames(self, length: int | None = None, boot: int = 1) -> Iterator[Frame]:
         """Frames of at most `length` samples, which give the same results whatever it is.
 
         They carry no time: the first sample was taken at `channel.start`, if the file says.
         """
-        readings = None
+        length, readings = length or longest_frame(self.chain), None
         if self._temperature:
             readings = _Readings(self._temperature, self.channel, _reading_interval(self.chain))
         for run in self.runs():
@@ -139,6 +139,12 @@ class Playback:
             )
         elif self.chain.temperature is None:
             self.notes.append("the chain has no [temperature], so the readings change nothing")
+
+
+def longest_frame(chain: Chain) -> int:
+    """Long enough to be cheap, and short enough that its results take little memory."""
+    outputs_a_sample = len(chain.algorithm.outputs) / chain.algorithm.hop
+    return max(min(32768, int(131072 / outputs_a_sample)), 1)
 
 
 def _reading_interval(chain: Chain) -> int:

@@ -1,7 +1,10 @@
 """What a user may have to say about a file."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
+
+from gumstream.errors import RecordingError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,3 +25,10 @@ class FileOptions:
     encoding: str | None = None
     data_line: int | None = None
     skip_unreadable: bool = False
+
+    def check_for_traffic(self, path: Path) -> None:
+        """Recorded frames are what they are: only `channel`, which names a device, applies."""
+        for name, default in vars(FileOptions()).items():
+            if name != "channel" and getattr(self, name) != default:
+                option = "--" + name.replace("_", "-")
+                raise RecordingError(f"{path} is recorded traffic, so leave out {option}")

@@ -104,12 +104,14 @@ class Recording:
 
     def __init__(self, name: str, kind: str, tables: Sequence[Table], options: FileOptions) -> None:
         self.name, self.kind, self.options = name, kind, options
+        self.spool: object = None
+        """The temporary copy of a pipe, which must last as long as this."""
         with np.errstate(all="ignore"):
             found = [_channel(*pair, options) for table in tables for pair in _surveys(table)]
         self.notes = tuple(dict.fromkeys(note for table in tables for note in table.notes))
         if not found:
             cause = next((cell for table in tables for cell in table.unreadable.values()), None)
-            raise RecordingError(f"{name}: {cause or 'it holds no samples'}")
+            raise RecordingError(cause or "it holds no samples")
         seen: Counter[str] = Counter()
         for place, channel in enumerate(found):
             seen[channel.name] += 1
@@ -128,7 +130,7 @@ class Recording:
         It is refused if it has a cell that cannot be read or is not evenly sampled.
         """
         name = self.options.channel if name is None else name
-        channel = self._only() if name is None else self._find(name)
+        channel = self._only() if name is None else self.find(name)
         self.check_cells(channel)
         if channel.fault:
             raise RecordingError(f'{self.name}: channel "{channel.name}": {channel.fault}')
@@ -138,7 +140,7 @@ class Recording:
         """The channel that the options name as the temperature. Its readings may be uneven."""
         if self.options.temperature_channel is None:
             return None
-        channel = self._find(self.options.temperature_channel)
+        channel = self.find(self.options.temperature_channel)
         self.check_cells(channel)
         if units.celsius(channel.unit) is None:
             raise RecordingError(
@@ -165,7 +167,8 @@ class Recording:
                 "such cells as lost samples"
             )
 
-    def _find(self, name: str) -> Channel:
+    def find(self, name: str) -> Channel:
+        """By name, by heading or by number from 1, whatever its faults."""
         for fold in (str, lambda text: " ".join(text.lower().split())):
             for channel in self.channels:
                 if fold(name) in (fold(channel.name), fold(channel._survey.column.label)):
@@ -250,7 +253,7 @@ def _channel(table: Table, survey: Survey, options: FileOptions) -> Channel:
             if rate is None or abs(measured / rate - 1) > doubt + 1e-4:
                 # A slow channel beside a fast one has no rate of its own among the settings.
                 if rate and step * clock.seconds * rate < 1.5:
-                    fault = f"its settings say {rate:.9g} Hz, but its stamps give {measured:.9g} Hz"
+                    notes.append(f"its settings say {rate:.9g} Hz, its stamps {measured:.9g} Hz")
                 rate = measured
         if timeline.gaps:
             notes.append(_gaps(timeline))

@@ -9,8 +9,8 @@ _SPELT_PREFIXES = {"pico": "p", "nano": "n", "micro": "µ", "milli": "m", "kilo"
 _SYMBOLS = frozenset(["V", "A", "W", "VA", "Ω", "F", "H", "Hz", "s", "m", "N", "Pa", "T", "J",
                       "K", "S", "g", "bar", "rad", "m/s", "m/s²", "Nm", "V/V", "ε"])
 _SPELLINGS = {
-    "V": "v volt volts vdc vac vrms v_dc v_ac dcv acv",
-    "A": "amp amps ampere amperes aac a_dc a_ac dca aca",
+    "V": "v volt volts vdc vac vrms v_dc v_ac volt_dc volt_ac dcv acv",
+    "A": "amp amps ampere amperes aac a_dc a_ac amp_dc amp_ac dca aca",
     "W": "watt watts",
     "Ω": "ohm ohms ω",
     "Hz": "hz hertz",
@@ -84,7 +84,7 @@ def is_known(unit: str) -> bool:
 
 def is_code(unit: str) -> bool:
     """A converter's own numbers, or fractions of its full scale."""
-    return all(word in _CODES for word in unit.lower().split())
+    return all(word in _CODES for word in unit.lower().split(" "))
 
 
 def celsius(unit: str | None) -> tuple[float, float] | None:

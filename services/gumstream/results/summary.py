@@ -83,8 +83,12 @@ class Summary:
                 self._most[part].max(),
             )
             rows.append([band.name, str(band.size), *(si(float(x), unit) for x in figures)])
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        return [
-            "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
-            for row in rows
-        ]
+        return aligned(rows)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """A table's lines: the first column to the left, and the figures to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    ]

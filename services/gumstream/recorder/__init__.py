@@ -1,0 +1,1 @@
+"""The service that saves MQTT traffic: all of it, or the seconds around each alert."""
