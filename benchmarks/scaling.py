@@ -22,7 +22,7 @@ def windows() -> None:
         tracemalloc.stop()
         seconds = engine_seconds(engine.chain, frames, "coherence")
         print(
-            f"window {window:6}: {seconds / 2**20 * 1e9:5.0f} ns a sample, {held / 1e6:5.1f} MB held"
+            f"window {window:6}: {seconds / 2**20 * 1e9:5.0f} ns a sample, {held / 1e6:5.1f} MB"
             f" (a dense matrix: {window**2 * 8 / 1e6:.1f} MB)"
         )
 
