@@ -1,0 +1,27 @@
+# A plain CMake project, or an ESP-IDF component when ESP-IDF's build reads it.
+cmake_minimum_required(VERSION 3.16)
+set(GUMSTREAM_SOURCES src/adc.c src/budget.c src/device.c src/frame.c src/link.c src/transform.c)
+
+if(ESP_PLATFORM)
+  idf_component_register(SRCS ${GUMSTREAM_SOURCES} INCLUDE_DIRS include)
+  return()
+endif()
+
+project(gumstream C)
+add_library(gumstream ${GUMSTREAM_SOURCES})
+target_include_directories(gumstream PUBLIC include)
+target_compile_features(gumstream PUBLIC c_std_99)
+if(NOT MSVC)
+  target_link_libraries(gumstream PUBLIC m)
+endif()
+
+set(GUMSTREAM_CHAIN_DIR "" CACHE PATH "The folder of gumstream_chain.h, to build the Linux program")
+if(GUMSTREAM_CHAIN_DIR)
+  find_library(MOSQUITTO mosquitto)
+  if(NOT MOSQUITTO)
+    message(FATAL_ERROR "The Linux program needs libmosquitto (Debian: libmosquitto-dev).")
+  endif()
+  add_executable(gumstream-device linux/client.c linux/main.c linux/options.c linux/source.c)
+  target_include_directories(gumstream-device PRIVATE ${GUMSTREAM_CHAIN_DIR})
+  target_link_libraries(gumstream-device PRIVATE gumstream ${MOSQUITTO})
+endif()
