@@ -51,9 +51,8 @@ class Analysis:
         yield from self._traffic(source) if isinstance(source, Traffic) else self._samples(source)
         if not self._engine.counts.windows:
             cause = self._first_refusal or "it has too few samples, or too few between gaps"
-            raise RecordingError(
-                f"{self._path}: it gives no window of {self.chain.algorithm.window} samples: {cause}"
-            )
+            window = self.chain.algorithm.window
+            raise RecordingError(f"{self._path}: it gives no window of {window} samples: {cause}")
 
     def losses(self) -> list[str]:
         """What did not become windows. Known once the results have been taken."""

@@ -56,9 +56,8 @@ class Comparison:
     def __repr__(self) -> str:
         if self:
             return f"nothing moved in {self.windows} windows"
-        lines = [
-            f"{len(self.outputs)} outputs and {len(self.alerts)} alerts moved, in {self.windows} windows"
-        ]
+        what = f"{len(self.outputs)} outputs and {len(self.alerts)} alerts"
+        lines = [f"{what} moved, in {self.windows} windows"]
         rows = [["output", "windows", "from index", "change of U", "change of value"]]
         rows += [
             [

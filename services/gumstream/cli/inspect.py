@@ -45,7 +45,7 @@ def _notes(found: dict[str, Any]) -> list[str]:
     for channel in found["channels"]:
         for note in channel["notes"]:
             owners.setdefault(note, []).append(channel["name"])
-    return found["notes"] + [f"{', '.join(names)}: {note}" for note, names in owners.items()]
+    return [*found["notes"], *(f"{', '.join(names)}: {note}" for note, names in owners.items())]
 
 
 def _printable(text: str) -> str:

@@ -1,4 +1,4 @@
-"""The seconds around each firing alert, a file for each, in bounded memory and on a bounded disk."""
+"""The seconds around each firing alert, a file for each, in bounded memory and disk space."""
 
 import json
 import logging

@@ -13,6 +13,7 @@ from gumstream.recorder.rotation import Rotation
 from gumstream.recordings.traffic import Message
 from gumstream.wire import topics
 
+_ANY: Sequence[str | None] = [None]
 _TICK = 0.5
 _QUIET, _LONGEST_DRAIN = 0.1, 1.0
 
@@ -32,8 +33,8 @@ class Recorder:
         filters = {
             topics.subscription(kind, site, device)
             for kind in topics.KINDS
-            for site in [*sites] or [None]
-            for device in [*devices] or [None]
+            for site in sites or _ANY
+            for device in devices or _ANY
         }
         try:
             with open_mqtt(url, subscribe=sorted(filters), on_message=self._take, stop=self._stop):
@@ -72,7 +73,7 @@ class Recorder:
             if self._failure:
                 return
             try:
-                self._sink.take(Message(arrival, name, message.payload, chain))
+                self._sink.take(Message(arrival, name, bytes(message.payload), chain))
                 self.messages += 1
             except Exception as error:  # it would end the client's thread, and nobody would know
                 self._failure = error

@@ -196,13 +196,10 @@ def is_temperature(channel: Channel) -> bool:
 
 def _surveys(table: Table) -> list[tuple[Table, Survey]]:
     surveys = _survey(table)
-    if surveys and all(survey.falls >= 10 * survey.rises for survey in surveys):
-        if any(survey.falls for survey in surveys):
-            table.notes.append(
-                "time runs backwards, so the rows are read from the last to the first"
-            )
-            table = replace(table, blocks=partial(_backwards, table))
-            surveys = _survey(table)
+    if any(s.falls for s in surveys) and all(s.falls >= 10 * s.rises for s in surveys):
+        table.notes.append("time runs backwards, so the rows are read from the last to the first")
+        table = replace(table, blocks=partial(_backwards, table))
+        surveys = _survey(table)
     return [(table, survey) for survey in surveys]
 
 

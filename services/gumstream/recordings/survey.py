@@ -43,7 +43,7 @@ def alternating(
     """The positions of the columns that never share a row with this one."""
     apart = [other.position for other in columns if other is not column]
     for block in blocks if column.clock.position is None and apart else ():
-        shared = np.isfinite(block[np.isfinite(block[:, column.position])]).any(axis=0)
+        shared = np.isfinite(block[np.isfinite(block[:, column.position])]).sum(axis=0)
         if not (apart := [position for position in apart if not shared[position]]):
             break
     return tuple(apart) if column.clock.position is None else ()

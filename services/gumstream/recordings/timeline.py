@@ -84,7 +84,7 @@ def resolution(stamps: Floats) -> Floats:
     single = stamps.astype(np.float32)
     if np.array_equal(single, stamps):
         ticks = np.maximum(ticks, np.spacing(abs(single)))
-    return np.maximum(ticks, noise)
+    return np.asarray(np.maximum(ticks, noise))
 
 
 class Timeline:
@@ -160,7 +160,7 @@ class Timeline:
             self._marks, self._stride = self._marks[::2], 2 * self._stride
 
     def fit(self) -> tuple[float, float, float]:
-        """The mean step, how well it is known (relative), and the stamps' furthest stray from it."""
+        """The mean step, its relative doubt, and the stamps' furthest stray from it."""
         marks = self._marks
         if len(marks) < 2 or marks[-1] <= 0:
             return self.spacing.step, 0.0, 0.0

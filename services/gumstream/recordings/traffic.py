@@ -78,7 +78,7 @@ class TrafficWriter:
 
     def close(self) -> None:
         with self._file:
-            self._mcap.finish()
+            self._mcap.finish()  # type: ignore[no-untyped-call]
 
     def abandon(self) -> None:
         """After a failed write. What came before it stays readable."""
@@ -217,8 +217,8 @@ class Traffic:
                 return
             held, first = _parse(opcode, stream.read(length)), False
         yield from held
-        note = f"{path.name} was cut off at byte {stream.tell()} of {size}, and is read up to its last whole message"
-        if not any(earlier.startswith(f"{path.name} was cut") for earlier in self.notes):
+        note = f"{path.name} was cut off, and is read up to its last whole message"
+        if note not in self.notes:
             self.notes.append(note)
 
 

@@ -84,7 +84,7 @@ class FollowedPace:
                 deadline = time.monotonic() + _PATIENCE
             elif time.monotonic() > deadline:
                 raise GumstreamError(
-                    f"--redis: {self._waiting} frames have not been stored after {_PATIENCE:.0f} s; "
+                    f"--redis: {self._waiting} frames are not stored after {_PATIENCE:.0f} s; "
                     "see that an estimator joins this broker to this Redis"
                 )
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,7 @@ def read_saved(path: Path) -> Iterator[SavedWindow | SavedAlert]:
         # PowerShell's > writes UTF-16.
         lines = (line for block in Text(lambda: path.open("rb")).blocks() for line in block)
         for line in lines:
-            record = json.loads(line) if line.strip() else {"type": None}
+            record: Any = json.loads(line) if line.strip() else {"type": None}
             if record["type"] == "window":
                 values, expanded = np.array([record["values"], record["U"]], np.float64)
                 if values.ndim != 1:

@@ -10,8 +10,9 @@ from gumstream.recordings.text import moments
 EMPTY, MISSING, NUMBER, MOMENT, WORD = "_", "?", "N", "T", "W"
 
 _MISSING = re.compile(
-    r"[+-]?(nan(\(\w*\))?|inf(inity)?|∞|1\.#(inf|ind|qnan)\d*|o\.?l\.?|ovl?d?|ovf|over(load|flow|range)?"
-    r"|under(flow|range)?|open|burnout)|n/?a|null|none|missing|[-+*#?–—]+|-+[.,]-+"
+    r"[+-]?(nan(\(\w*\))?|inf(inity)?|∞|1\.#(inf|ind|qnan)\d*|o\.?l\.?|ovl?d?|ovf"
+    r"|over(load|flow|range)?|under(flow|range)?|open|burnout)"
+    r"|n/?a|null|none|missing|[-+*#?–—]+|-+[.,]-+"
     r"|#(n/a|nv|div/0!|value!|num!|ref!|name\?|wert!|zahl!)",
     re.IGNORECASE,
 )

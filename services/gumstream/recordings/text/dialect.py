@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 from gumstream.errors import RecordingError
 from gumstream.recordings.options import FileOptions
@@ -107,7 +108,7 @@ def _decimal_commas(
     if len(heading) == 2 and all(heading):
         return False
     leads = [int(match[0]) for row in paired if (match := re.match("[+-]?[0-9]{1,18}", row))]
-    steps = Counter(later - earlier for earlier, later in zip(leads, leads[1:], strict=False))
+    steps = Counter(later - earlier for earlier, later in pairwise(leads))
     if len(leads) > 3 and any(step > 0 and n > 0.8 * len(leads) - 1 for step, n in steps.items()):
         return False  # the first column counts
     named = len(heading) == 1 and cells.kind(heading[0]) == WORD

@@ -120,10 +120,8 @@ def _start(rows: Sequence[Row], usual: Sequence[int], core: Sequence[int], label
         if len(names) == len(core) > 1 and sum(before < place for before in usual) < 3:
             start = next(later for later in usual if later > place)
     while start and _is_data(rows[start - 1], core, labels):
-        above = rows[start - 1]
-        if not any(kind in _VALUES for kind in above.kinds) and set(above.kinds) != {EMPTY}:
-            if all(re.fullmatch(r"[-*]*", cell) for cell in above.cells):
-                break  # a rule under the names
+        if all(re.fullmatch(r"[-*]*", cell) for cell in rows[start - 1].cells):
+            break  # a rule under the names
         start -= 1
     while rows[start].kinds.count(NUMBER) == 1 == len(rows[start].kinds) < len(core) - 1:
         start += 1  # a count of the rows

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from gumstream.recordings import units
 from gumstream.recordings.text import settings
-from gumstream.recordings.text.cells import EMPTY, MOMENT, NUMBER, WORD
+from gumstream.recordings.text.cells import EMPTY, MOMENT, NUMBER, WORD, kind
 from gumstream.recordings.text.dialect import NONE, SPACES
 from gumstream.recordings.text.grid import Grid, Row
 
@@ -15,7 +15,8 @@ TIME_NAME = re.compile(
     r"|x ?(axis|value)"
 )
 INDEX_NAME = re.compile(
-    r"(sample|scan|record|row|point|reading|seq(uence)?|index|idx)s?( ?(n[or]?|num(ber)?|index|id))?"
+    r"(sample|scan|record|row|point|reading|seq(uence)?|index|idx)s?"
+    r"( ?(n[or]?|num(ber)?|index|id))?"
     r"|n[or]?|num(ber)?|count(er)?|id|[ikx]|unnamed 0|"
 )
 _SEARCHED = 40
@@ -48,9 +49,9 @@ def find_headings(grid: Grid) -> list[Heading]:
     headings = []
     for position in range(max(len(grid.kinds), len(names.cells) if names else 0)):
         heading = split_heading(names.cell(position) if names else "")
-        if unit_row and (unit := _bare(unit_row.cell(position))) not in ("", "-"):
-            if unit_row.kind(position) != NUMBER and not settings.UNIT.fullmatch(unit.lower()):
-                heading = replace(heading, unit=unit)
+        unit = _bare(unit_row.cell(position)) if unit_row else ""
+        if kind(unit) == WORD and not settings.UNIT.fullmatch(unit.lower()):
+            heading = replace(heading, unit=unit)
         headings.append(heading)
     return headings
 
@@ -58,22 +59,20 @@ def find_headings(grid: Grid) -> list[Heading]:
 def split_heading(label: str) -> Heading:
     """`Voltage (mV)`, `U [mV]`, `U/mV`, `U in mV`, `U, mV` and `u_mV` all state a unit."""
     text = " ".join(label.split())[:200]
-    for match in reversed(list(re.finditer(r"\(([^()]*)\)|\[([^\[\]]*)\]|<([^<>]*)>", text))):
-        unit, name = (
-            match[match.lastindex or 0].strip(),
-            text[: match.start()] + text[match.end() :],
-        )
+    for inner in reversed(list(re.finditer(r"\(([^()]*)\)|\[([^\[\]]*)\]|<([^<>]*)>", text))):
+        unit = inner[inner.lastindex or 0].strip()
+        name = text[: inner.start()] + text[inner.end() :]
         lettered = re.fullmatch("(?i)(ch(annel)?|phase|input) *", name) and unit in ("A", "C")
-        squared = match[2] and not re.fullmatch(r"[0-9:\s]*", unit)
+        squared = inner[2] and not re.fullmatch(r"[0-9:\s]*", unit)
         if (units.is_known(unit) and not lettered) or squared:
             return Heading(" ".join(name.split()), unit, label)
-    if match := re.fullmatch(r"(.*?)(?:(?:^| )in | ?/ ?|, ?)([^\s,]+)( \(.*\))?", text):
-        if units.is_known(match[2]) and not units.is_known(text):
-            return Heading(match[1], match[2], label)
+    match = re.fullmatch(r"(.*?)(?:(?:^| )in | ?/ ?|, ?)([^\s,]+)( \(.*\))?", text)
+    if match and units.is_known(match[2]) and not units.is_known(text):
+        return Heading(match[1], match[2], label)
     if match := re.fullmatch(r"(.+)[_ ](\S+)|(CH[0-9]+)(m?[VA])", text):
-        name, unit = match[1] or match[3], match[2] or match[4]
-        if unit := _trailing_unit(name.lower(), unit):
-            return Heading(text, unit, label)
+        name, word = match[1] or match[3], match[2] or match[4]
+        if trailing := _trailing_unit(name.lower(), word):
+            return Heading(text, trailing, label)
     spelt = len(text) > 3 and units.symbol(text) != text
     return Heading(text, text if spelt or text in ("mV", "uV", "µV", "mA", "°C") else None, label)
 
@@ -136,15 +135,15 @@ def _holds_names(row: Row, grid: Grid) -> bool:
     kinds = {row.kind(position) for position in grid.values}
     if MOMENT in kinds or all(re.fullmatch(r"[-=*_ ]*", cell) for cell in found):
         return False
-    if settings.is_key(row.cell(0)) and (len(row.cells) < 3 or kinds - {WORD} or len(found) > 1):
-        if NUMBER in row.kinds or len(row.cells) < 3 or len(set(found)) < len(found):
-            return False
+    paired = NUMBER in row.kinds or len(row.cells) < 3 or len(set(found)) < len(found)
+    if paired and settings.is_key(row.cell(0)):
+        return False
     if any(row.kind(at) == NUMBER and not row.cell(at).isdecimal() for at in grid.values):
         return False
     if len(found) == 1 or row.comment:  # not a remark or a setting
         text = re.sub(r"[(\[].*?[)\]]", "", row.cell(grid.values[0]))
         wordy = len(text.split()) > (2 if row.comment else 4)
-        paired = grid.separator == NONE and re.search("[,;\t] *[0-9]", text)
+        paired = grid.separator == NONE and bool(re.search("[,;\t] *[0-9]", text))
         return not (wordy or paired or re.search("[:=]", text) or kinds == {NUMBER})
     return not row.cell(0).endswith((":", "="))
 
@@ -160,9 +159,7 @@ def _merit(row: Row, grid: Grid, unit_row: Row | None) -> tuple[bool, bool, bool
     wordy = all(row.kind(position) != NUMBER for position in grid.values)
     return (
         (axis and (above_units or nearest))
-        or (bool(settings.NAME.fullmatch(first))
-        and not nearest
-        and unit_row is not None),
+        or (bool(settings.NAME.fullmatch(first)) and not nearest and unit_row is not None),
         (nearest and wordy and unit_row is None) or (distinct and above_units and wordy),
         distinct,
     )

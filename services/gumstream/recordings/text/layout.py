@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -79,10 +80,10 @@ def find_layout(grid: Grid, rows: Rows, options: FileOptions) -> Layout:
             columns.append(Column(name, unit, len(chosen), clock, heading.label))
             chosen.append(part)
     for position, heading in enumerate(headings[: len(grid.kinds)]):
-        if grid.kinds[position] == WORD and re.match(r"[+-]?[0-9]", grid.body[0].cell(position)):
-            if position - 1 not in grid.keys and position != label:
-                name = heading.label or position + 1
-                notes.append(f'column {name} is left out: "{head[position][0]}" is not a number')
+        numeral = grid.kinds[position] == WORD and re.match(r"[+-]?[0-9]", head[position][0])
+        if numeral and position - 1 not in grid.keys and position != label:
+            name = heading.label or str(position + 1)
+            notes.append(f'column {name} is left out: "{head[position][0]}" is not a number')
     return Layout(grid, len(headings), chosen, columns, notes)
 
 
@@ -131,7 +132,7 @@ def _label_position(grid: Grid, headings: list[Heading]) -> int | None:
         counts = Counter(column)
         if kind not in (WORD, NUMBER) or "" in counts or len(counts) > min(len(column) / 2, 64):
             continue
-        turns = sum(a != b for a, b in zip(column, column[1:], strict=False)) / len(column)
+        turns = sum(a != b for a, b in pairwise(column)) / len(column)
         if kind == NUMBER:
             named = _LABEL.fullmatch(headings[position].key) and headings[position].key != "signal"
             cycles = column[len(counts) :] == column[: -len(counts)] and len(counts) > 1
@@ -140,7 +141,8 @@ def _label_position(grid: Grid, headings: list[Heading]) -> int | None:
         elif _LABEL.fullmatch(headings[position].key):
             return position
         elif turns > 0.1 and not _holds_units(grid, position) and position < grid.values[-1]:
-            if not re.fullmatch("stat(us|e)|flags?|quality|range|mode", headings[position].key):
+            state = re.fullmatch("stat(us|e)|flags?|quality|range|mode", headings[position].key)
+            if not state:
                 return position
     return None
 

@@ -231,10 +231,8 @@ class _Reader:
                     continue
                 cell = columns[field.position][at][:40]
                 what = "a date or a time" if isinstance(field, MomentField) else "a number"
-                self._refuse(
-                    place,
-                    f'line {number}, column {field.position + 1}: "{cell}" is not {what} like the others',
-                )
+                where = f"line {number}, column {field.position + 1}"
+                self._refuse(place, f'{where}: "{cell}" is not {what} like the others')
                 break
         for place, clock in self._clocks.items():
             if clock is not None and not failures[clock]:
@@ -245,11 +243,9 @@ class _Reader:
         for at, (number, row) in enumerate(rows):
             if len(row) != self._usual_width and self._shifted(row):
                 block[at] = np.nan
+                cause = f"line {number} has {len(row)} cells, where the others have"
                 for place in self._clocks:
-                    self._refuse(
-                        place,
-                        f"line {number} has {len(row)} cells, where the others have {self._usual_width}",
-                    )
+                    self._refuse(place, f"{cause} {self._usual_width}")
         return block
 
     def _shifted(self, row: list[str]) -> bool:

@@ -65,9 +65,9 @@ def stated_rate(setting: Setting, position: int, mark: str, time_unit: str | Non
         return None
     unit = match[2] or setting.unit
     digits = len(re.sub("[^0-9]", "", number.digits).strip("0"))
-    if prefix := _RATE_UNIT.fullmatch(unit):
-        if unit or RATE.fullmatch(setting.key):
-            return float(f"{value * 10.0 ** (units.prefix_power(prefix[1]) or 0):.15g}")
+    prefix = _RATE_UNIT.fullmatch(unit)
+    if prefix and (unit or RATE.fullmatch(setting.key)):
+        return float(f"{value * 10.0 ** (units.prefix_power(prefix[1]) or 0):.15g}")
     if seconds := units.seconds(unit or time_unit or "s"):
         # 2.083333e-05 s is 48 kHz, to the digits that were written.
         return simplest_rate(value * seconds, 5 * 10.0**-digits if digits > 4 else 0.0)
