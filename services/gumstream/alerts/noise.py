@@ -17,10 +17,8 @@ from gumstream.metrology.chain import Chain
 from gumstream.metrology.propagation import MEASURED_NOISE
 from gumstream.notation import si
 
-_FIRST_FITS = 5
-"""Their median starts a baseline, so that one disturbed fit cannot."""
 _LEAST_FITS = 6
-"""No fit adds more than this part of the threshold. One disturbance reaches three."""
+"""No sum passes its threshold in fewer. One disturbance reaches three."""
 _OVERLAP_EFFICIENCY = 18 / 19
 """Of Hann tapers half a span apart: each new sample counts as this much of an untapered one."""
 _ENOUGH_FREEDOM = 2000.0
@@ -45,6 +43,9 @@ class NoiseDrift(Rule):
         fits_a_second = samples.rate / (chain.span / 2)
         tests = settings.between_false_alarms * fits_a_second * 2 * len(bands.names)
         self._threshold = math.log(max(tests, 100))
+        self._most = self._threshold / max(math.ceil(noise.lasting * fits_a_second), _LEAST_FITS)
+        # Their median starts a baseline, so that one disturbed fit cannot.
+        self._first_fits = min(max(round(noise.lasting * fits_a_second / 2), 3), 15)
         self._learning_fits = 0.0 if noise.declared else noise.learn * fits_a_second
         even = [noise.rise**2, noise.fall**-2][: 1 if math.isinf(noise.fall) else 2]
         self._ratios = np.array([[ratio, _alternative(ratio)] for ratio in even])
@@ -79,6 +80,7 @@ class NoiseDrift(Rule):
             at.time_at((start + end) // 2),
             self._ratios,
             self._threshold,
+            self._most,
             self._learning_fits,
             self._baseline,
             self._sums,
@@ -88,11 +90,14 @@ class NoiseDrift(Rule):
 
     def _begin(self, measured: Floats, fresh: float) -> None:
         self._first.append(measured)
-        if len(self._first) == _FIRST_FITS:
-            variance, lined, freedom = np.median(self._first, axis=0)
-            freedom = freedom * fresh * _FIRST_FITS / 2  # a median makes poor use of them
-            self._baseline[[_VARIANCE, _LINED, _FREEDOM]] = variance, lined, freedom
-            self._baseline[_FITS], self._first = _FIRST_FITS, []
+        if (count := len(self._first)) < self._first_fits:
+            return
+        first, self._first = np.array(self._first), []
+        variance, lined, freedom = np.median(first, axis=0)
+        scatter = (1.48 * np.median(abs(first[:, 0] / variance - 1), axis=0)) ** 2
+        # A median makes use of half their degrees of freedom, or a little more.
+        freedom = count / 2 / np.maximum(1 / (freedom * fresh), scatter)
+        self._baseline[:] = variance, lined, scatter, freedom, np.full(len(variance), count)
 
     def describe(self, at: Moment) -> Finding:
         sums, names, unit = self._sums, self._bands.names, self._chain.samples.unit
@@ -156,11 +161,15 @@ def _weigh(
     time: float,
     ratios: Floats,
     threshold: float,
+    most: float,
     learning_fits: float,
     baseline: Floats,
     sums: Floats,
 ) -> int:
-    """Add one fit to the sums, and to the baseline unless they are suspicious. Give the grade."""
+    """Add one fit to the sums, and to the baseline unless they are suspicious. Give the grade.
+
+    No fit adds more than `most`, so a change has to last: real noise comes in bursts.
+    """
     grade, suspicious = CLEAR, False
     freedom = measured[2] * fresh
     for band in range(len(freedom)):
@@ -176,7 +185,8 @@ def _weigh(
             evidence = freedom[band] / 2 * (seen / null - seen / other - math.log(other / null))
             if not own[_ALARMED] and own[_SUM] == 0:
                 own[_SINCE], own[_RUN] = time, 0
-            own[_SUM] = max(own[_SUM] + min(evidence, threshold / _LEAST_FITS), 0)
+            evidence = min(evidence, threshold / _LEAST_FITS if own[_ALARMED] else most)
+            own[_SUM] = max(own[_SUM] + evidence, 0)
             # The first two fits of a run hold samples from before it; and the run may be long.
             own[_RUN] += 1
             own[_MEAN] += (ratio - own[_MEAN]) / min(max(own[_RUN] - 2, 1), 16)
@@ -184,7 +194,7 @@ def _weigh(
                 own[_SUM], own[_ALARMED] = 0, 1 - own[_ALARMED]
             if own[_ALARMED]:
                 grade = max(grade, BEYOND if own[_SUM] == 0 else NEAR)
-            suspicious |= own[_SUM] > threshold / 4
+            suspicious |= own[_SUM] > 2.5 * most
     if grade != CLEAR or suspicious:
         return grade
     for band in range(len(freedom)):

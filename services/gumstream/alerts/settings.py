@@ -24,6 +24,7 @@ class NoiseSettings:
     rise: float
     fall: float
     """Both are factors on the noise's deviation, above 1."""
+    lasting: float
     learn: float
 
 
@@ -97,14 +98,15 @@ def read_settings(table: Table, chain: Chain) -> Settings:
 
 
 def _noise(table: Table, chain: Chain) -> NoiseSettings:
-    table.expect("baseline", "rise", "fall", "learn")
+    table.expect("baseline", "rise", "fall", "lasting", "learn")
     declared = table.text("baseline", "learnt", ("learnt", "declared")) == "declared"
     if declared and chain.signal.kind == "any":
         table.fail('a signal of kind "any" hides its noise, so "baseline" must be "learnt"')
     # A declared figure is often an upper limit, which real noise is well below.
     fall = math.inf if declared and "fall" not in table else _factor(table, "fall", 1.5)
-    learn = table.number("learn", 50 * chain.span / chain.samples.rate, least=0)
-    return NoiseSettings(declared, _factor(table, "rise", 1.15), fall, learn)
+    learn = table.number("learn", max(4.0, 50 * chain.span / chain.samples.rate), least=0)
+    lasting = table.number("lasting", 0.6, least=0, most=1e9)
+    return NoiseSettings(declared, _factor(table, "rise", 1.15), fall, lasting, learn)
 
 
 def _factor(table: Table, key: str, default: float) -> float:

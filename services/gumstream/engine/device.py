@@ -31,6 +31,8 @@ class DeviceEngine:
         self._boot: int | None = None
         self._ended: dict[int, int] = {}
         """Where each of the last few boots had got to."""
+        self._past_frames = 0
+        """One past this boot's highest frame index, which need not have brought samples."""
         self._stream: Stream | None = None
 
     @property
@@ -75,7 +77,10 @@ class DeviceEngine:
         if stream is not self._stream:
             self._begin(frame, stream)
         stream.wrong_chain = wrong_chain
+        self._past_frames = max(self._past_frames, frame.index + 1)
         stream.timing.see(frame, arrival)
+        results = self._losses(stream, lost, frame.index)
+        lost = self.counts.lost_samples
         if frame.temperature is not None:
             stream.thermometer.read(frame.index, frame.temperature)
         whole: list[int] = []
@@ -84,7 +89,6 @@ class DeviceEngine:
             whole = stream.coefficients.gather(
                 first_window, output, coefficients, stream.next_window
             )
-        results: list[Block | Alert] = []
         if samples is not None:
             if frame.index > stream.end:
                 stream.skip_to(frame.index)
@@ -125,6 +129,7 @@ class DeviceEngine:
                 "format": SNAPSHOT_FORMAT,
                 "boot": self._boot,
                 "ended": self._ended,
+                "past_frames": self._past_frames,
                 "counts": asdict(self.counts),
                 "stream": self._stream and self._stream.state(),
                 "alerts": self._monitor.state(),
@@ -145,6 +150,7 @@ class DeviceEngine:
                 f"gumstream reads ({SNAPSHOT_FORMAT}); upgrade it"
             )
         self._boot, self._ended = state["boot"], state["ended"]
+        self._past_frames = state["past_frames"]
         self.counts = Counts(**state["counts"])
         self._monitor.restore(state["alerts"])
         if state["stream"] is not None:
@@ -168,7 +174,7 @@ class DeviceEngine:
         if samples is not None:
             return frame.index + len(samples) <= stream.end
         if coefficients is None:
-            return False
+            return stream.thermometer.knows(frame.index, frame.temperature)
         algorithm = self.chain.algorithm
         windows = -(-(frame.first_output + len(coefficients)) // len(algorithm.outputs))
         return frame.index + windows * algorithm.hop <= stream.next_window
@@ -176,7 +182,7 @@ class DeviceEngine:
     def _begin(self, frame: Frame, stream: Stream) -> None:
         if self._stream is not None and self._boot is not None:
             self._ended.pop(frame.boot, None)
-            self._ended[self._boot] = self._stream.end
+            self._ended[self._boot] = max(self._stream.end, self._past_frames)
             if len(self._ended) > _ENDED_BOOTS:
                 del self._ended[next(iter(self._ended))]
             self.counts.reboots += 1
@@ -186,6 +192,7 @@ class DeviceEngine:
                 self.counts.gaps += 1
                 self.counts.lost_samples += frame.index
         self._boot, self._stream = frame.boot, stream
+        self._past_frames = 0
         self._monitor.begin(frame.index)
 
 
