@@ -16,7 +16,9 @@ def si(value: float, unit: str, digits: int = 3) -> str:
     exponent = _exponent(value, digits)
     power = 3 * (exponent // 3)
     if unit not in _PREFIXED_UNITS or power not in _PREFIXES:
-        return f"{value:#.{digits}g}".rstrip(".") + f" {unit}".rstrip()
+        plain = -4 <= exponent < 6
+        number = _fixed(value, digits - 1 - exponent) if plain else f"{value:.{digits - 1}e}"
+        return f"{number} {unit}".rstrip()
     decimals = digits - 1 - exponent + power
     return f"{_fixed(value / 10.0**power, decimals)} {_PREFIXES[power]}{unit}"
 

@@ -1,6 +1,7 @@
 """The uncertainty budget of every output of a window."""
 
-from dataclasses import astuple, dataclass, fields
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -156,3 +157,20 @@ class Budget:
         spread = rows[..., self.group]
         spread.flags.writeable = False  # many windows share it
         return spread
+
+
+def one_line_each(
+    sources: Sequence[Source], combination: Combination
+) -> tuple[tuple[Source, ...], Combination]:
+    """Join the neighbouring terms of one source, of which each row has only one."""
+    firsts = [i for i, source in enumerate(sources) if not i or source is not sources[i - 1]]
+    if len(firsts) == len(sources):
+        return tuple(sources), combination
+    present = combination.term_standard > 0
+    return tuple(sources[first] for first in firsts), replace(
+        combination,
+        term_standard=np.add.reduceat(combination.term_standard, firsts, axis=1),
+        term_expanded=np.add.reduceat(combination.term_expanded, firsts, axis=1),
+        term_shape=np.add.reduceat(combination.term_shape * present, firsts, axis=1),
+        pooled=combination.pooled[firsts],
+    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from gumstream.arrays import Floats
 from gumstream.errors import GumstreamError, suggestion
-from gumstream.metrology.budget import Budget
+from gumstream.metrology.budget import Budget, one_line_each
 from gumstream.metrology.chain import Chain
 from gumstream.metrology.combining import METHODS, Term, combine
 from gumstream.metrology.conditions import Conditions
@@ -82,14 +82,16 @@ class ErrorModel:
 
     def combined(self, errors: OutputErrors) -> Budget:
         chain = self.chain
+        combination = combine(errors.terms, self.method, chain.confidence, errors.locked)
+        sources, combination = one_line_each(errors.sources, combination)
         return Budget(
             chain.algorithm.outputs,
             chain.samples.unit,
             self.method,
             chain.confidence,
-            tuple(errors.sources),
+            sources,
             errors.group,
-            combine(errors.terms, self.method, chain.confidence, errors.locked),
+            combination,
         )
 
     def correction(self, temperature: float | None) -> float:

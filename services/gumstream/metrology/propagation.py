@@ -7,10 +7,11 @@ from statistics import NormalDist
 
 import numpy as np
 
-from gumstream.arrays import Complexes, Floats, Integers, compiled
+from gumstream.arrays import Booleans, Complexes, Floats, Integers, compiled
 from gumstream.metrology.combining import Locked, Term
 from gumstream.metrology.conditions import Spectrum
 from gumstream.metrology.grid import Grid
+from gumstream.metrology.products import product_terms
 from gumstream.metrology.shapes import ARCSINE, NORMAL, UNIFORM
 from gumstream.metrology.sources import Random, SampleErrors, Source
 
@@ -61,9 +62,10 @@ class OutputErrors:
     """Each window has errors of its own, which `Propagation.in_window` gives."""
     approximate: bool = False
 
-    def add(self, source: Source, term: Term) -> None:
-        self.sources.append(source)
-        self.terms.append(term)
+    def add(self, source: Source, *terms: Term) -> None:
+        """A source whose shape differs between rows has several terms, one in each row."""
+        self.sources += [source] * len(terms)
+        self.terms += terms
 
     @property
     def variance(self) -> Floats:
@@ -90,9 +92,11 @@ class LinearPropagation(Propagation):
     responses: Callable[[Floats], Complexes]
 
     def typical(self, errors: SampleErrors) -> OutputErrors:
-        found = OutputErrors(self.group)
+        found = OutputErrors(self.group, approximate=errors.follows_signal)
         for static in errors.static:
-            found.add(static.source, Term(static.shape, static.standard * self.sensitivity.static))
+            if static.source.kind != "response":  # which has one cause with the tones' error
+                standard = static.standard * self.sensitivity.static
+                found.add(static.source, Term(static.shape, standard))
         for random in errors.random:
             found.add(random.source, self._random(random, self._variance(random.power)))
         self._add_noise(found, errors)
@@ -101,10 +105,11 @@ class LinearPropagation(Propagation):
         if errors.uncertain_tones or errors.gain:
             tones = errors.conditions.tones
             passed = abs(self.responses(tones.frequency / self.grid.rate))
-            for source, variance in errors.uncertain_tones:
-                found.add(source, Term(NORMAL, np.sqrt(passed**2 @ variance)))
+            self._add_responses(found, errors, passed)
             if errors.gain:
                 self._add_gain(found, errors, passed * tones.amplitude)
+        if errors.measured is None:
+            found.approximate |= self._jitter_swells(found)
         return found
 
     def in_window(
@@ -176,26 +181,62 @@ class LinearPropagation(Propagation):
                 terms = tuple(sorted({first + min(member, listed) for member in members.tolist()}))
                 found.locked.append(Locked(terms, orders, phasors[:, members]))
 
+    def _add_responses(self, found: OutputErrors, errors: SampleErrors, passed: Floats) -> None:
+        """Equal doubts of gain and phase give a normal error; either alone swells with the tone."""
+        squares = passed**2
+        for (source, both), (level, gain) in zip(
+            errors.uncertain_tones, errors.uncertain_gains, strict=True
+        ):
+            steady = level * abs(self.sensitivity.static)
+            along, across = squares @ gain, squares @ np.maximum(both - gain, 0)
+            others = found.variance if found.terms else 0 * along
+            even = np.minimum(along + steady**2, across) > 0.3 * np.maximum(along, across)
+            tells = (steady**2 + along + across > 0.2 * others) & (~even | (steady**2 > along / 10))
+            if level or gain.any():
+                single = _one_sinusoid(squares * gain, along)
+                terms = product_terms(NORMAL, steady, along**0.5, single, tells)
+                found.add(replace(source, name=f"{source.name}, gain"), *terms)
+            if across.any():
+                single = _one_sinusoid(squares * (both - gain), across)
+                terms = product_terms(NORMAL, 0 * steady, across**0.5, single, tells & ~even)
+                found.add(replace(source, name=f"{source.name}, phase"), *terms)
+
+    def _jitter_swells(self, found: OutputErrors) -> bool:
+        """Jitter follows the signal's slope, which a short row does not average out."""
+        jitter = [
+            term.standard**2
+            for source, term in zip(found.sources, found.terms, strict=True)
+            if source.kind == "jitter"
+        ]
+        if not jitter:
+            return False
+        short = (self.sensitivity.weights**2).sum(axis=1) > 0.5
+        return bool((short & (np.sum(jitter, axis=0) > 0.4 * found.variance)).any())
+
     def _add_gain(self, found: OutputErrors, errors: SampleErrors, amplitudes: Floats) -> None:
         conditions, static = errors.conditions, abs(self.sensitivity.static)
         level = abs(conditions.level) * static
         swing = (amplitudes**2).sum(axis=1) / 2
         if conditions.broadband is not None:
             swing += self._variance(conditions.broadband.power)
-        others = np.sqrt(found.variance)
+        others = np.sqrt(found.variance) if found.terms else 0 * swing
         reach = level + amplitudes.sum(axis=1) + 4 * others
         # Only a signal that has been told from its noise is known to stay within that reach.
         found.follows_window = conditions.noise is None
         mean = np.sqrt(level**2 + 0.8 * swing)  # of the value's magnitude, within a few per cent
+        single = _one_sinusoid(amplitudes**2 / 2, swing)
         for gain in errors.gain:
             floor = gain.floor * static
-            found.add(gain.source, Term(gain.shape, gain.relative * level + floor))
-            if swing.any():
-                # A random gain times a swinging value is closer to normal than to either shape.
-                extra = gain.relative * (gain.relative * swing + 2 * floor * (mean - level))
-                source = replace(gain.source, name=f"{gain.source.name}, on the swing")
-                found.add(source, Term(NORMAL, np.sqrt(np.maximum(extra, 0))))
-            found.follows_window |= bool((gain.relative * reach > _SLIGHT * others).any())
+            extra = gain.relative * (gain.relative * swing + 2 * floor * (mean - level))
+            steady, swinging = gain.relative * level + floor, np.sqrt(np.maximum(extra, 0))
+            tells = gain.relative * reach > _SLIGHT * others
+            found.add(gain.source, *product_terms(gain.shape, steady, swinging, single, tells))
+            found.follows_window |= bool(tells.any())
+
+
+def _one_sinusoid(parts: Floats, total: Floats) -> Booleans:
+    """The rows in which one tone has most of the variance."""
+    return np.asarray(parts.max(axis=1, initial=0) > 0.7 * total)
 
 
 @compiled

@@ -10,6 +10,7 @@ from gumstream.metrology.chain import Chain
 from gumstream.metrology.conditions import Conditions, Spectrum, Tones
 from gumstream.metrology.dynamic import MOST_RESTORED, DynamicErrors
 from gumstream.metrology.grid import Grid
+from gumstream.metrology.products import product
 from gumstream.metrology.shapes import BIAS, NORMAL, UNIFORM, Shape
 from gumstream.metrology.sources import Quantisation, Random, SampleErrors, Source, Static
 from gumstream.metrology.transfer import ReferredErrors, as_phasors, ideal_transfer, real_transfer
@@ -20,6 +21,10 @@ _DITHER = np.linspace(0.2, 1.0, 17)
 _MOST_SHOWN = np.array(
     [0.25 + sum(2 * k * math.erfc(k / (s * 2**0.5)) for k in range(1, 8)) for s in _DITHER]
 )
+_ENOUGH_DITHER = 0.35
+_SLOW_CELLS = 2
+"""The fit takes what lies in these for the level."""
+_SLOW_NOISE = Source("slow noise", "", "random")
 
 
 class SampleErrorModel:
@@ -34,6 +39,13 @@ class SampleErrorModel:
         visible = declared.tracked + [noise for noise, _ in declared.quantisers]
         self.declared_power: Floats = sum((error.power for error in visible), 0 * grid.white)
         """By cell, of the declared random errors that a measurement of the noise should find."""
+        slow = self.declared_power * (np.arange(len(grid.white)) < _SLOW_CELLS)
+        wanders = slow.sum() > 2 * self.declared_power.sum() * grid.white[:_SLOW_CELLS].sum()
+        self._slow = slow if wanders else None
+        self._after_jitter = [
+            grid.mean(abs(real_transfer(after, grid.bin_frequency)) ** 2)
+            for _, _, after in declared.jitter
+        ]
 
     def nominal(self) -> Conditions:
         chain, grid, signal = self._chain, self._grid, self._chain.signal
@@ -54,6 +66,13 @@ class SampleErrorModel:
         random = list(declared.untracked)
         if measured is None:
             random = declared.tracked + random + self._jitter(conditions)
+        elif self._slow is not None:
+            random.append(Random(_SLOW_NOISE, NORMAL, np.maximum(self._slow - measured.power, 0)))
+        tones = conditions.tones
+        doubts = [
+            (source, table, _doubts(table, tones.frequency) * tones.amplitude**2 / 2)
+            for source, table in declared.responses
+        ]
         sinusoids, sources, families = self._dynamic.sinusoids(conditions)
         return SampleErrors(
             conditions,
@@ -65,14 +84,12 @@ class SampleErrorModel:
             sinusoids=sinusoids,
             sinusoid_sources=sources,
             families=families,
-            uncertain_tones=[
-                (
-                    source,
-                    _doubt(table, conditions.tones.frequency) * conditions.tones.amplitude**2 / 2,
-                )
-                for source, table in declared.responses
+            uncertain_tones=[(source, doubt.sum(axis=0)) for source, _, doubt in doubts],
+            uncertain_gains=[
+                (table[0, 1] * abs(conditions.level), doubt[0]) for _, table, doubt in doubts
             ],
             gain=declared.gain,
+            follows_signal=measured is None and self._follows_signal(conditions),
         )
 
     def _temperature(self, conditions: Conditions) -> list[Static]:
@@ -87,8 +104,10 @@ class SampleErrorModel:
 
         if conditions.temperature is None:
             ambient = temperature.ambient
-            found = [static("ambient temperature", ambient.shape, slope * ambient.standard)]
-            distance = math.hypot(ambient.standard, ambient.mean)
+            # The one temperature multiplies the coefficient and the coefficient's error.
+            shape = product(ambient.shape, NORMAL, slope, doubt)
+            standard = math.copysign(math.hypot(slope, doubt), slope) * ambient.standard
+            found, distance = [static("ambient temperature", shape, standard)], ambient.mean
         else:
             sensor = temperature.sensor
             # Correcting by a reading that is too high leaves the value too low.
@@ -97,31 +116,53 @@ class SampleErrorModel:
             if conditions.temperature_step:
                 lag = slope * conditions.temperature_step / 3**0.5
                 found.append(static("change since the reading", UNIFORM, abs(lag)))
-        if doubt:
+        if doubt and (distance or conditions.temperature is not None):
             found.append(static("temperature coefficient", NORMAL, abs(doubt * distance)))
         return found
 
     def _level(self, conditions: Conditions) -> list[Static]:
+        found = [
+            Static(replace(source, name=f"{source.name}, on the level"), NORMAL, doubt)
+            for source, table in self.declared.responses
+            if (doubt := float(table[0, 1]) * abs(conditions.level))
+        ]
         if abs(self._level_departure) < 1e-12:
-            return []
+            return found
         error = conditions.level * self._level_departure
         if abs(self._level_departure) > MOST_RESTORED / 2:
             # The chain blocks the level, so the samples cannot show it: the nominal one stands.
             ideal = float(ideal_transfer(self._chain.stages, np.zeros(1))[0].real)
             error = self._chain.signal.level * (self._steady - ideal)
-        return [Static(Source("level", self._dynamic.stages, "static"), BIAS, abs(error))]
+        return [*found, Static(Source("level", self._dynamic.stages, "static"), BIAS, abs(error))]
 
     def _jitter(self, conditions: Conditions) -> list[Random]:
-        if not self.declared.jitter:
-            return []
+        """Noise by the slope of its own stage's signal, which the later stages then filter."""
+        tones, broadband, grid = conditions.tones, conditions.broadband, self._grid
+        found = []
+        for (source, seconds, after), passed in zip(
+            self.declared.jitter, self._after_jitter, strict=True
+        ):
+            least = passed.max() / MOST_RESTORED**2
+            at_tones = np.maximum(abs(real_transfer(after, tones.frequency)) ** 2, least)
+            slew = float(((tones.amplitude * tones.frequency) ** 2 / at_tones).sum()) / 2
+            if broadband is not None:
+                slew += float(broadband.power / np.maximum(passed, least) @ grid.frequency**2)
+            power = slew * (2 * np.pi * seconds) ** 2 * passed * grid.white
+            found.append(Random(source, NORMAL, power))
+        return found
+
+    def _follows_signal(self, conditions: Conditions) -> bool:
+        """Whether a quantiser's input moves by less than a step from one sample to the next."""
+        if not self.declared.quantisers:
+            return False
         tones, broadband = conditions.tones, conditions.broadband
-        slew = float(((tones.amplitude * tones.frequency) ** 2).sum()) / 2
-        if broadband is not None:
-            slew += float(broadband.power @ self._grid.frequency**2)
-        return [
-            Random(source, NORMAL, slew * (2 * np.pi * seconds) ** 2 * self._grid.white)
-            for source, seconds in self.declared.jitter
-        ]
+        if self._chain.signal.kind == "any" and broadband is None and not len(tones):
+            return False
+        own = max(float(noise.power.sum()) for noise, _ in self.declared.quantisers)
+        others = float(self.declared_power.sum()) - own + (broadband.variance if broadband else 0)
+        others += sum(float(error.power.sum()) for error in self.declared.untracked)
+        strides = 2 * tones.amplitude * np.sin(np.pi * tones.frequency / self._grid.rate)
+        return bool(others < 12 * own * _ENOUGH_DITHER**2 and strides @ strides / 2 < 12 * own)
 
     def _broadband(self, conditions: Conditions) -> list[Random]:
         if conditions.broadband is None:
@@ -133,7 +174,7 @@ class SampleErrorModel:
             Random(
                 replace(source, name=f"{source.name}, broadband"),
                 NORMAL,
-                power * _doubt(table, self._grid.frequency),
+                power * _doubts(table, self._grid.frequency).sum(axis=0),
             )
             for source, table in self.declared.responses
         ]
@@ -160,7 +201,6 @@ class SampleErrorModel:
         return Quantisation(source, noise, undithered if undithered > 0.01 else 0.0, tracked)
 
 
-def _doubt(table: Floats, frequency: Floats) -> Floats:
-    """The variance of a response, relative to its size."""
-    gain, phase = (np.interp(frequency, table[:, 0], table[:, column]) for column in (1, 2))
-    return np.asarray(gain**2 + phase**2)
+def _doubts(table: Floats, frequency: Floats) -> Floats:
+    """A row of variances of a response's relative gain, and a row of those of its phase."""
+    return np.array([np.interp(frequency, table[:, 0], table[:, column]) ** 2 for column in (1, 2)])

@@ -75,4 +75,11 @@ class SampleErrors:
     families: list[Family] = field(default_factory=list)
     uncertain_tones: list[tuple[Source, Floats]] = field(default_factory=list)
     """For a response that is not known exactly: the error's variance at each tone of the signal."""
+    uncertain_gains: list[tuple[float, Floats]] = field(default_factory=list)
+    """The gain's part in each of those: its deviation at the level, and its variance at each tone.
+
+    The level's is among `static` as well.
+    """
     gain: list[Gain] = field(default_factory=list)
+    follows_signal: bool = False
+    """A quantiser's error is declared as white, but too little stirs its input for that."""

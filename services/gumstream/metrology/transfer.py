@@ -43,7 +43,8 @@ class ReferredErrors:
     """Each with whether it is tracked."""
     interference: list[tuple[Source, Tones]] = field(default_factory=list)
     gain: list[Gain] = field(default_factory=list)
-    jitter: list[tuple[Source, float]] = field(default_factory=list)
+    jitter: list[tuple[Source, float, Sequence[Stage]]] = field(default_factory=list)
+    """Each with the stages that follow it."""
     responses: list[tuple[Source, Floats]] = field(default_factory=list)
     per_kelvin: float = 0.0
     """Every stage's drift has the one cause, so they add with their signs [4.87]."""
@@ -91,7 +92,7 @@ class ReferredErrors:
                 floor = error.floor * abs(steady)
                 self.gain.append(Gain(source("gain"), size.shape, size.standard, floor))
             case declared.JitterError(distribution=size):
-                self.jitter.append((source("jitter"), size.standard))
+                self.jitter.append((source("jitter"), size.standard, after))
             case declared.ResponseError():
                 self.responses.append((source("response"), np.array(error.table)))
 

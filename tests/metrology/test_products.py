@@ -1,0 +1,85 @@
+"""Errors that depend on the signal or on one another, against the chain run in time."""
+
+import numpy as np
+import pytest
+from scipy import integrate, optimize, special
+
+import gumstream
+from gumstream.metrology.model import ErrorModel
+from gumstream.metrology.montecarlo import monte_carlo
+from gumstream.metrology.products import product
+from gumstream.metrology.shapes import NORMAL
+from tests.support.chains import NOISE, RATE, chain_of, coverage_by_band
+
+DB2 = {"type": "dwt", "wavelet": "db2", "levels": 2, "window": 8}
+SINE = {"kind": "sine", "level": 0.7, "tones": [{"frequency": 3100, "amplitude": 1.0}]}
+FAINT = NOISE | {"std": 1e-5}
+ROOM = {"reference": 20, "ambient": {"shape": "uniform", "half_width": 5}}
+CHAINS = {
+    "gain on a level and a tone": {"errors": [{"kind": "gain", "half_width": 0.01}]},
+    "gain of a response": {"errors": [{"kind": "response", "table": [[0, 0.01, 0]]}]},
+    "phase of a response": {"errors": [{"kind": "response", "table": [[0, 0, 0.01]]}]},
+    "both, equally": {"errors": [{"kind": "response", "table": [[0, 0, 0], [9, 0.01, 0.01]]}]},
+    "coefficient times ambient": {
+        "errors": [{"kind": "temperature", "per_kelvin": 1e-3, "per_kelvin_std": 1e-3}]
+    },
+}
+
+
+def flagged(chain):
+    model = ErrorModel(chain)
+    return model.assess(model.nominal()).approximate
+
+
+def test_the_product_of_two_normal_errors_has_the_density_of_a_bessel_function():
+    def held(size):
+        return 2 * integrate.quad(special.k0, 0, size)[0] / np.pi - 0.95
+
+    expected = optimize.brentq(held, 1, 4)
+    assert product(NORMAL, NORMAL, 0, 1).coverage_factor(0.95) == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", CHAINS)
+def test_a_product_that_dominates_is_covered(name):
+    stages = [CHAINS[name], {"errors": [FAINT]}]
+    chain = chain_of(stages=stages, algorithm=DB2, signal=SINE, temperature=ROOM)
+    run, budget = monte_carlo(chain, 200_000), ErrorModel(chain, "exact").budget()
+    np.testing.assert_allclose(budget.standard, run.standard, rtol=0.01)
+    np.testing.assert_allclose(budget.expanded, run.expanded, rtol=0.02)
+    assert len({source.name for source in budget.sources}) == len(budget.sources)
+
+
+def test_jitter_is_filtered_by_the_stages_after_it():
+    stages = [
+        {"errors": [{"kind": "jitter", "std": 1e-7}]},
+        {"gain": 3, "ideal": {"lowpass": 2000}, "errors": [FAINT]},
+    ]
+    chain = chain_of(stages=stages, algorithm=DB2, signal=SINE)
+    expected = monte_carlo(chain, 100_000).standard
+    np.testing.assert_allclose(ErrorModel(chain).budget().standard, expected, rtol=0.02)
+
+
+@pytest.mark.parametrize(("jitter", "approximate"), [(1e-7, True), (1e-9, False)])
+def test_jitter_that_dominates_a_short_row_is_flagged(jitter, approximate):
+    chain = chain_of({"kind": "jitter", "std": jitter}, NOISE, algorithm=DB2, signal=SINE)
+    assert flagged(chain) == approximate
+
+
+@pytest.mark.parametrize(
+    ("frequency", "noise", "approximate"), [(3100, 0, False), (20, 0, True), (20, 5e-3, False)]
+)
+def test_a_quantiser_that_nothing_stirs_is_flagged(frequency, noise, approximate):
+    signal = {"kind": "sine", "tones": [{"frequency": frequency, "amplitude": 1.0}]}
+    chain = chain_of(NOISE | {"std": noise}, {"kind": "quantisation", "step": 0.01}, signal=signal)
+    assert flagged(chain) == approximate
+
+
+def test_declared_wander_is_not_taken_for_the_level():
+    spectrum = [[0, 3e-4], [4, 3e-4], [8, 3e-6], [RATE / 2, 3e-6]]
+    chain = chain_of({"kind": "random", "spectrum": spectrum}, signal={"kind": "dc"})
+    count = 2**21
+    density = np.interp(np.fft.rfftfreq(count, 1 / RATE), *np.transpose(spectrum))
+    white = np.fft.rfft(np.random.default_rng(0).normal(size=count))
+    noise = np.fft.irfft(white * density * (RATE / 2) ** 0.5)
+    windows = gumstream.Estimator(chain).feed(noise)
+    assert coverage_by_band(chain, windows[::4], 0 * noise)["A3"] > 0.92
