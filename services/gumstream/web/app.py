@@ -1,5 +1,6 @@
 """The routes. Those under /_page/ are the page's own, and change with it."""
 
+import hashlib
 import json
 import math
 from typing import Any
@@ -17,7 +18,12 @@ from gumstream.connections.redis import REDIS_ERRORS
 from gumstream.store.layout import StoreError
 from gumstream.web import metrics
 from gumstream.web.access import STATIC, Access
+from gumstream.web.history import History
+from gumstream.web.views import view
 from gumstream.web.watch import RedisAway, Watch
+
+_PAGE_AGE = 0.3
+"""Pages that ask within this many seconds of each other share one read of the fleet."""
 
 
 class _Json(JSONResponse):
@@ -38,8 +44,15 @@ def _finite(content: Any) -> Any:
     return None if isinstance(content, float) and not math.isfinite(content) else content
 
 
+def _release() -> str:
+    """Tells a page that was left open across an upgrade to load itself again."""
+    files = sorted(path for path in STATIC.rglob("*") if path.is_file())
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12]
+
+
 def build_app(watch: Watch, token: str | None, metrics_devices: int) -> ASGIApp:
     plotly_files = StaticFiles(packages=[("plotly", "package_data")])
+    history, release = History(), _release()
 
     async def page(request: Request) -> Response:
         return FileResponse(STATIC / "index.html")
@@ -84,6 +97,10 @@ def build_app(watch: Watch, token: str | None, metrics_devices: int) -> ASGIApp:
             ]
         )
 
+    def page_view(request: Request) -> Response:
+        shown = view(request.query_params, watch.current(_PAGE_AGE), watch.reader(), history)
+        return _Json(shown, headers={"x-release": release, "cache-control": "no-store"})
+
     def scrape(request: Request) -> Response:
         try:
             snapshot = watch.current()
@@ -99,6 +116,7 @@ def build_app(watch: Watch, token: str | None, metrics_devices: int) -> ASGIApp:
         Route("/api/devices", devices),
         Route("/api/devices/{device}/latest", latest),
         Route("/api/devices/{device}/outputs", outputs),
+        Route("/_page/view", page_view),
         Route("/static/plotly.min.js", plotly),
         Mount("/static", StaticFiles(directory=STATIC)),
     ]

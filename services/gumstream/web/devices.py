@@ -1,7 +1,8 @@
 """Each device as it is now, with its last minute, kept up to date from Redis."""
 
 from collections import Counter, deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ RECENT_SECONDS = 60
 
 _STALE_SECONDS = 5.0
 _FLAG_SECONDS = 10
+_Fields = Mapping[bytes, bytes]
 
 
 class Second(NamedTuple):
@@ -40,6 +42,10 @@ class Device:
     recent: tuple[Second, ...]
     flagged: Mapping[str, int]
     """Windows with each flag, since this process first saw the device."""
+    refused_at: float | None = None
+    """When this process last saw its count of refused frames grow."""
+    damage: str = ""
+    """Why its results cannot be read."""
 
     def state(self, now: float) -> str:
         if self.info.chain is None:
@@ -85,6 +91,9 @@ class _Track:
     closed: bool = False
     recent: deque[Second] = field(default_factory=deque)
     flagged: Counter[str] = field(default_factory=Counter)
+    refused: int | None = None
+    refused_at: float | None = None
+    damage: str = ""
 
     def add(self, stored: int, largest: dict[str, float], flags: frozenset[str]) -> None:
         if self.recent and self.recent[-1].stored >= stored:
@@ -92,6 +101,25 @@ class _Track:
             largest = {band: max(u, earlier.get(band, 0.0)) for band, u in largest.items()}
             flags |= raised
         self.recent.append(Second(stored, largest, flags))
+
+    def take(self, info: DeviceInfo, latest: _Fields, entries: list[tuple[bytes, _Fields]]) -> None:
+        self.mark, self.closed, self.damage = _mark(info), False, ""
+        self.latest = unpack_latest(latest) if latest else None
+        self.advanced = info.last_seen if latest else None
+        for cursor, fields in entries:
+            self.cursor = cursor.decode()
+            summary = Summary.from_fields(self.cursor, fields)
+            self.flagged.update(summary.flags)
+            largest = {name: band.expanded_max for name, band in summary.bands.items()}
+            self.add(int(self.cursor.partition("-")[0]) // 1000, largest, frozenset(summary.flags))
+
+    @contextmanager
+    def contained(self) -> Iterator[None]:
+        """One device's damaged data must not take the whole fleet off the page."""
+        try:
+            yield
+        except (ValueError, LookupError, TypeError) as error:
+            self.latest, self.advanced, self.damage = None, None, repr(error)[:200]
 
 
 class Devices:
@@ -109,11 +137,22 @@ class Devices:
         for info in infos:
             track = self._tracks[info.device]
             if not track.closed and track.advanced and 1.5 < now - track.advanced < RECENT_SECONDS:
-                _close(reader, info, track, now)
+                with track.contained():
+                    _close(reader, info, track, now)
+            refused = sum(info.refused.values())
+            if track.refused not in (None, refused):
+                track.refused_at = now
+            track.refused = refused
             while track.recent and track.recent[0].stored < int(now) - RECENT_SECONDS:
                 track.recent.popleft()
             devices[info.device] = Device(
-                info, track.latest, track.advanced, tuple(track.recent), dict(track.flagged)
+                info,
+                track.latest,
+                track.advanced,
+                tuple(track.recent),
+                dict(track.flagged),
+                track.refused_at,
+                track.damage,
             )
         return devices
 
@@ -126,16 +165,8 @@ class Devices:
         replies = pipeline.execute()
         for info, latest, entries in zip(infos, replies[::2], replies[1::2], strict=True):
             track = self._tracks[info.device]
-            track.mark, track.closed = _mark(info), False
-            track.latest = unpack_latest(latest) if latest else None
-            track.advanced = info.last_seen if latest else None
-            for cursor, fields in entries:
-                summary = Summary.from_fields(cursor.decode(), fields)
-                track.cursor = summary.cursor
-                track.flagged.update(summary.flags)
-                largest = {name: band.expanded_max for name, band in summary.bands.items()}
-                stored = int(summary.cursor.partition("-")[0]) // 1000
-                track.add(stored, largest, frozenset(summary.flags))
+            with track.contained():
+                track.take(info, latest, entries)
 
 
 def _mark(info: DeviceInfo) -> object:

@@ -26,6 +26,8 @@ def serve(
     stop: threading.Event,
 ) -> None:
     """Serve until `stop` is set."""
+    if token and not token.strip():
+        raise GumstreamError("GUMSTREAM_WEB_TOKEN: the token is blank; set a long random one")
     if not (token or is_loopback(host)):
         raise GumstreamError(
             f"--host {host}: other machines could read every result; set a token in "

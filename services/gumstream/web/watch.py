@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from gumstream.connections.address import Address, Stopped
 from gumstream.connections.process import Throttle
-from gumstream.connections.redis import REDIS_ERRORS, open_redis
+from gumstream.connections.redis import REDIS_ERRORS, Client, open_redis
 from gumstream.errors import GumstreamError
 from gumstream.store.alerts import AlertLog, KeptAlert
 from gumstream.store.health import Heartbeat, ServiceHealth, services
@@ -77,23 +77,23 @@ class Watch:
 
     def _run(self) -> None:
         try:
-            self._follow(Reader(open_redis(self._url, stop=self._stop)))
+            self._follow(open_redis(self._url, stop=self._stop))
         except Stopped:
             pass
         except Exception as error:
             self._failure = error
             self._stop.set()
 
-    def _follow(self, reader: Reader) -> None:
-        self._reader, alerts = reader, AlertLog(reader.client)
-        devices, heartbeat, throttle = Devices(), Heartbeat(reader.client, "web"), Throttle(30)
+    def _follow(self, client: Client) -> None:
+        devices, heartbeat, throttle = Devices(), Heartbeat(client, "web"), Throttle(30)
         while not self._stop.is_set():
             now, began = time.time(), time.thread_time()
             snapshot = None
             try:
                 heartbeat.beat()
+                self._reader = reader = Reader(client)
                 fleet = devices.read(reader, now)
-                snapshot = Snapshot(now, fleet, services(reader.client), alerts.active())
+                snapshot = Snapshot(now, fleet, services(client), AlertLog(client).active())
             except REDIS_ERRORS as error:
                 if throttle():
                     log.warning("%s: %s", self._away, error)
