@@ -7,6 +7,7 @@ import numpy as np
 
 from gumstream.arrays import Floats
 from gumstream.errors import GumstreamError
+from gumstream.metrology.algorithms.base import Algorithm
 from gumstream.metrology.chain import Chain
 from gumstream.metrology.simulation import Simulator
 
@@ -42,7 +43,8 @@ def monte_carlo(
     """`progress` is told the size of each batch of trials. Memory does not grow with `trials`."""
     if trials < (fewest := _fewest_trials(chain)):
         raise GumstreamError(
-            f"{trials} trials cannot show a confidence of {chain.confidence:g}; run {fewest} or more"
+            f"{trials} trials cannot show a confidence of {chain.confidence:g}; "
+            f"run {fewest} or more"
         )
     algorithm, window = chain.algorithm, chain.algorithm.window
     simulator = Simulator(chain, seed=seed, redraw_every=window, trials=True)
@@ -52,22 +54,26 @@ def monte_carlo(
     for done in range(0, trials, batch):
         count = min(batch, trials - done)
         run = simulator.take(count * window)
-        with np.errstate(over="ignore", invalid="ignore"):  # as a narrow precision may
-            real = algorithm.apply_rounded(run.values.reshape(count, window))
-            errors = algorithm.difference(real, algorithm.apply(run.ideal.reshape(count, window)))
-        if not (finite := np.isfinite(errors).all(axis=0)).all():
-            raise GumstreamError(
-                f"{algorithm.outputs.names[finite.argmin()]} is not finite in some trials; "
-                f"the signal may be too large for {algorithm.precision}, so widen the precision"
-            )
+        errors = _errors(algorithm, *(x.reshape(count, window) for x in (run.values, run.ideal)))
         at_limit = (run.samples <= low) | (run.samples >= high)
         clipped += int(at_limit.reshape(count, window).any(axis=1).sum())
         tally = tally or _Tally(errors, chain.confidence)
-        tally.add(np.asarray(errors, np.float64))
+        tally.add(errors)
         if progress:
             progress(count)
     assert tally is not None
     return tally.result(clipped)
+
+
+def _errors(algorithm: Algorithm, windows: Floats, ideal: Floats) -> Floats:
+    with np.errstate(over="ignore", invalid="ignore"):  # as a narrow precision may
+        real = algorithm.apply_rounded(windows)
+    if not (fits := (np.abs(real) <= np.finfo(algorithm.precision).max).all(axis=0)).all():
+        raise GumstreamError(
+            f"{algorithm.outputs.names[fits.argmin()]} overflows {algorithm.precision} in some "
+            "trials; widen the precision, or measure in a larger unit"
+        )
+    return np.asarray(algorithm.difference(real, algorithm.ideal(ideal)), np.float64)
 
 
 def _fewest_trials(chain: Chain) -> int:

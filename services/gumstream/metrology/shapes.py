@@ -72,7 +72,7 @@ class Uniform(Shape):
         return np.clip(0.5 + x / (2 * self.bound), 0, 1)
 
     def quantile(self, probability: Floats) -> Floats:
-        return self.bound * (2 * probability - 1)
+        return np.asarray(self.bound * (2 * probability - 1))
 
 
 @dataclass(frozen=True)

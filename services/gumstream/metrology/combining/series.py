@@ -30,7 +30,7 @@ def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
 
 @compiled
 def _sin_pi(x: float) -> float:
-    x -= 2 * np.floor(0.5 * x + 0.5)
+    x -= 2 * float(np.floor(0.5 * x + 0.5))
     return x * _polynomial(_SINE, x * x)
 
 

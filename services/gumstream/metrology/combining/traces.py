@@ -102,7 +102,7 @@ def batches(rows: Integers, width: int) -> list[Integers]:
 
 def _synthesise(orders: Integers, phasors: Complexes, moments: int) -> Floats:
     spectrum = np.zeros((len(phasors), moments // 2 + 1), np.complex128)
-    np.add.at(spectrum, (slice(None), orders), phasors / 2)
+    np.add.at(spectrum.T, orders, phasors.T / 2)
     return np.fft.irfft(spectrum, norm="forward")
 
 

@@ -31,7 +31,7 @@ class Held:
         turns = np.maximum(np.arange(start, start + count) // self._every, -1) - self._turn
         values = np.concatenate([self._value, self._draw(int(turns[-1]))])
         self._turn, self._value = self._turn + int(turns[-1]), values[-1:]
-        return values[turns]
+        return np.asarray(values[turns])
 
 
 class Draws:

@@ -30,7 +30,7 @@ def kernel(wanted: Callable[[Floats], Complexes | Floats], rate: float) -> Float
     """
     reach = SHORTEST_REACH
     while True:
-        taps = np.fft.irfft(wanted(np.fft.rfftfreq(8 * reach, 1 / rate)))
+        taps = np.fft.irfft(wanted(np.linspace(0, rate / 2, 4 * reach + 1)))
         energy = float(taps @ taps)
         departure = float(taps[1:] @ taps[1:] + (taps[0] - 1) ** 2)
         cut = taps[reach + 1 : -reach]

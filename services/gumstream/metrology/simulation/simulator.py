@@ -88,9 +88,7 @@ class Simulator:
         chain, scenario, signal = self._chain, self._scenario, self._chain.signal
         rate, tones = chain.samples.rate, len(signal.tones)
         nominal = np.array([tone.frequency for tone in signal.tones]).reshape(-1, 1)
-        phasors = np.array([t.amplitude * np.exp(1j * t.phase) for t in signal.tones]).reshape(
-            -1, 1
-        )
+        phasors = np.array([t.amplitude * np.exp(1j * t.phase) for t in signal.tones])[:, None]
         white = self._draws.normal("signal")
         moment, within_step = self._uniform("moment", _long_time(chain)), self._level_shift()
         ambient = self._ambient()
@@ -148,7 +146,7 @@ class Simulator:
         if chain.signal.tones or chain.signal.rms:
             return self._uniform("level", 0)
         for stage in chain.stages:
-            gain *= abs(stage.gain * transfer(stage.response, 0.0).real)
+            gain *= abs(stage.gain * float(transfer(stage.response, 0.0).real))
             if gain:
                 steps += [e.step / gain for e in stage.errors if isinstance(e, QuantisationError)]
         if gain and self._converter.whole:

@@ -114,7 +114,7 @@ class Physics:
         rounding = self.chain.samples.scale**2 / 12 if rounded else 0.0
         if error.spectrum:
             frequencies, densities = np.array(error.spectrum).T
-            taps = self._kernel(lambda hertz: np.interp(hertz, frequencies, densities))
+            taps = self._kernel(partial(_along, frequencies, densities))
             unit = _coloured(unit, taps / np.linalg.norm(taps))
 
         def add(now: Stretch) -> Voltage:
@@ -138,7 +138,7 @@ class Physics:
 
     def _jitter(self, error: declared.JitterError, names: tuple[str, str]) -> Step:
         draw = self.draw(error.distribution, *names)
-        slope = self._kernel(lambda hertz: 2j * np.pi * hertz)
+        slope = self._kernel(lambda hertz: np.asarray(2j * np.pi * hertz))
 
         def shake(before: Voltage, now: Voltage, after: Voltage) -> Voltage:
             late = draw(len(now.broadband))
@@ -154,9 +154,8 @@ class Physics:
     def _unknown_response(self, error: declared.ResponseError, names: tuple[str, str]) -> Step:
         """One normal draw scales the whole curve of gain, and another that of phase."""
         frequencies, gains, phases = np.array(error.table).T
-        gain = partial(np.interp, xp=frequencies, fp=gains)
-        phase = partial(np.interp, xp=frequencies, fp=phases)
-        kernels = self._kernel(gain), self._kernel(lambda hertz: 1j * phase(hertz))
+        gain, phase = (partial(_along, frequencies, curve) for curve in (gains, phases))
+        kernels = self._kernel(gain), self._kernel(lambda hertz: np.asarray(1j * phase(hertz)))
         draws = [self.held(self.draws.normal(*names, part)) for part in ("gain", "phase")]
 
         def bend(before: Stretch, now: Stretch, after: Stretch) -> Voltage:
@@ -173,6 +172,10 @@ class Physics:
         return lambda stream: (
             replace(b, real=bend(a, b, c)) for a, b, c in with_neighbours(stream)
         )
+
+
+def _along(frequencies: Floats, curve: Floats, hertz: Floats) -> Floats:
+    return np.asarray(np.interp(hertz, frequencies, curve))
 
 
 def _each(change: Callable[[Stretch], Voltage]) -> Step:
