@@ -19,6 +19,7 @@ RULES = ENGINE_RULES | {
     "silent": "Silent device",
     "estimator_lag": "Estimator behind",
     "estimator_absent": "Estimator absent",
+    "broker_unreachable": "Broker unreachable",
     "redis_full": "Redis full",
     "redis_unreachable": "Redis unreachable",
 }

@@ -98,9 +98,11 @@ class Monitor:
         return results
 
     def reset_baseline(self) -> None:
+        """Every alert ends. One whose cause is still there fires anew."""
         for rule in self._rules:
-            if rule.reset():
-                self._release(rule.name, "the baseline was reset")
+            rule.reset()
+        for name in self._latches:
+            self._release(name, "the baseline was reset")
 
     def _look(self, block: Block, row: int, now: int) -> list[Alert]:
         fitted, calm = self._is_fitted(block, now), self._is_calm(block, now)

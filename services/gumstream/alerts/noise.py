@@ -51,7 +51,7 @@ class NoiseDrift(Rule):
         self._ratios = np.array([[ratio, _alternative(ratio)] for ratio in even])
         self.reset()
 
-    def reset(self) -> bool:
+    def reset(self) -> None:
         count = len(self._bands.names)
         self._first: list[Floats] = []
         self._baseline, self._sums = np.zeros((5, count)), np.zeros((5, 2, count))
@@ -59,7 +59,6 @@ class NoiseDrift(Rule):
         if self._settings.declared:
             self._baseline[_VARIANCE] = self._bands.declared
             self._baseline[[_FREEDOM, _FITS]] = np.inf
-        return True
 
     def grade(self, at: Moment) -> int:
         if not at.fitted:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from gumstream.alerts import RULES
@@ -72,9 +72,8 @@ class Rule(ABC):
     def describe(self, at: Moment) -> Finding:
         """Called just after a grade of `BEYOND`."""
 
-    def reset(self) -> bool:
-        """Forget what was learnt of the device, and say whether that ends the rule's alert."""
-        return False
+    def reset(self) -> None:  # noqa: B027
+        """Forget what was learnt of the device."""
 
     def explained_by(self, latches: dict[str, "Latch"]) -> bool:
         """Whether an alert that is firing already tells of the same cause."""
@@ -95,34 +94,52 @@ class Latch:
         self._subject, self._since, self._calm_since = "", 0.0, 0.0
 
     def fire(self, index: int, time: float, now: int, found: Finding) -> Alert:
-        relapse = now - self._resolved < _RELAPSE * self._factor * self._usual_hold
-        self._factor = min(2 * self._factor, _LONGEST_HOLD) if relapse else 1
+        self._factor = held_longer(self._factor, (now - self._resolved) / self._usual_hold)
+        alert = firing_alert(self.rule, found, index, time, found.subject)
         self.firing, self.due, self.source = True, math.inf, found.source
-        self._subject, self._since = found.subject, time if found.since is None else found.since
-        return Alert(index, time, self.rule, "firing", **vars(found) | {"since": self._since})
+        self._subject, self._since = alert.subject, alert.since
+        return alert
 
     def calm(self, now: int, time: float) -> None:
         """The cause is gone, from this window on."""
         self.due, self._calm_since = now + self._factor * self._usual_hold, time
 
     def resolve(self, at: Moment) -> Alert:
-        lasted = self._calm_since - self._since
-        message = self.released or (f"ended after {duration(lasted)}" if lasted > 0 else "ended")
+        fired = Alert(0, 0, self.rule, "firing", self._subject, "", self._since, source=self.source)
+        alert = ending(fired, at.index, at.time_at(at.index), self._calm_since, self.released)
         self._resolved = -math.inf if self.released else at.now
         self.firing, self.due, self.released = False, math.inf, ""
-        return Alert(
-            at.index,
-            at.time_at(at.index),
-            self.rule,
-            "resolved",
-            self._subject,
-            f"{RULES[self.rule]}: {message}",
-            self._since,
-            source=self.source,
-        )
+        return alert
 
     def state(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_usual_hold"}
+
+
+def held_longer(factor: int, quiet: float) -> int:
+    """The factor on the hold of an alert that fires `quiet` usual holds after it resolved."""
+    return min(2 * factor, _LONGEST_HOLD) if quiet < _RELAPSE * factor else 1
+
+
+def firing_alert(rule: str, found: Finding, index: int, time: float, subject: str) -> Alert:
+    since = time if found.since is None else found.since
+    return Alert(index, time, rule, "firing", **vars(replace(found, subject=subject, since=since)))
+
+
+def ending(alert: Alert, index: int, time: float, gone: float, why: str = "") -> Alert:
+    """The resolution of an alert whose cause went at the time `gone`, or that ends for `why`."""
+    lasted = gone - alert.since
+    told = why or (f"ended after {duration(lasted)}" if lasted > 0 else "ended")
+    message = f"{RULES.get(alert.rule, alert.rule)}: {told}"
+    return Alert(
+        index,
+        time,
+        alert.rule,
+        "resolved",
+        alert.subject,
+        message,
+        alert.since,
+        source=alert.source,
+    )
 
 
 def duration(seconds: float) -> str:

@@ -23,9 +23,6 @@ class Range(Rule):
             return CLEAR
         return NEAR if self._lower <= reading <= self._upper else BEYOND
 
-    def reset(self) -> bool:
-        return True  # or, with its thermometer gone, it could never resolve
-
     def describe(self, at: Moment) -> Finding:
         reading = at.block.conditions.temperature or 0.0
         side, limit = ("above", self._upper) if reading > self._upper else ("below", self._lower)
@@ -104,11 +101,10 @@ class Stale(Rule):
         self._lifetime = self._seconds * chain.samples.rate
         self.reset()
 
-    def reset(self) -> bool:
+    def reset(self) -> None:
         """So that a thermometer can be taken away for good."""
         self._fresh = self._stale = False
         self._since, self.due = 0.0, math.inf
-        return True
 
     def grade(self, at: Moment) -> int:
         if at.block.conditions.temperature is not None:

@@ -1,6 +1,8 @@
 """The alerts that the alerter has kept: which are active, their history, and who has had them."""
 
+import hashlib
 import json
+import logging
 import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -8,8 +10,11 @@ from typing import Any
 
 from gumstream.connections.redis import Client
 from gumstream.engine.results import Alert
-from gumstream.store.layout import check_layout
+from gumstream.store.info import DeviceInfo
+from gumstream.store.layout import check_layout, device_key
 from gumstream.store.reader import START
+
+log = logging.getLogger(__name__)
 
 KEPT = 100_000
 KEPT_A_DEVICE = 1_000
@@ -19,6 +24,9 @@ _LOG = "gumstream:{alerts/all}:log"
 _ACTIVE = "gumstream:{alerts/all}:active"
 _COLLECTED = "gumstream:{alerts/all}:collected"
 _DELIVERED = "gumstream:{alerts/all}:delivered"
+_JOINED = "gumstream:{alerts/all}:joined"
+_EXCUSED = "gumstream:{alerts/all}:excused"
+_CLAIM = "gumstream:{alerts/all}:claim:"
 _FENCE = "gumstream:{alerts/all}:fence"
 _HISTORY = "gumstream:{alerts/all}:history:"
 
@@ -47,6 +55,21 @@ _MARK = """
 redis.call('HDEL', KEYS[1], ARGV[1])
 redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
 """
+_JOIN = """
+local joined = redis.call('HGET', KEYS[1], ARGV[1]) or ARGV[2]
+redis.call('HDEL', KEYS[1], ARGV[1])
+redis.call('HSET', KEYS[1], ARGV[1], joined)
+return joined
+"""
+_TAKE = """
+if (redis.call('GET', KEYS[1]) or ARGV[1]) ~= ARGV[1] then return 0 end
+redis.call('DEL', KEYS[1])
+if ARGV[2] ~= '0' then redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2]) end
+return 1
+"""
+
+Cause = tuple[str, str, str]
+"""A device, a rule and a subject."""
 
 
 @dataclass(frozen=True)
@@ -60,8 +83,17 @@ class KeptAlert:
     resolves: str | None = None
     """For a resolution, the id of the alert that it ends."""
 
+    @classmethod
+    def of(
+        cls, device: str, site: str, alert: Alert, ends: "KeptAlert | None" = None, cursor: str = ""
+    ) -> "KeptAlert":
+        """The id follows from the alert, so one that is collected twice is known again."""
+        name = [ends.id] if ends else [device, alert.rule, alert.subject, alert.time, cursor]
+        digest = hashlib.sha256(json.dumps(name).encode()).hexdigest()
+        return cls(digest[:24], device, site, alert, ends.id if ends else None)
+
     @property
-    def cause(self) -> tuple[str, str, str]:
+    def cause(self) -> Cause:
         return self.device, self.alert.rule, self.alert.subject
 
     def record(self) -> dict[str, Any]:
@@ -107,6 +139,26 @@ class AlertLog:
     def mark_delivered(self, receiver: str, cursor: str) -> None:
         self.client.eval(_MARK, 1, _DELIVERED, receiver, cursor)
 
+    def join(self, receiver: str) -> str:
+        """Where the log ended when this was first called for the receiver."""
+        return str(self.client.eval(_JOIN, 1, _JOINED, receiver, self.end()).decode())
+
+    def claim(self, receiver: str, owner: str, seconds: float) -> bool:
+        """Whether `owner` alone may deliver to the receiver for so long. 0 gives that up."""
+        return bool(self.client.eval(_TAKE, 1, _CLAIM + receiver, owner, round(1000 * seconds)))
+
+    def excuse(self, info: DeviceInfo) -> None:
+        """If the device is silent, end its alerts, and let it stay so until it next sends."""
+        if self.client.hexists(_ACTIVE, json.dumps([info.device, "silent", ""])) or any(
+            kept.alert.rule == "estimator_absent" and kept.alert.subject == info.estimator
+            for kept in self.active("")
+        ):
+            self.client.eval(_MARK, 1, _EXCUSED, info.device, progress(info))
+
+    def excused(self) -> dict[str, int]:
+        """The devices given to `excuse`, each with its `progress` then."""
+        return {name.decode(): int(count) for name, count in self.client.hgetall(_EXCUSED).items()}
+
 
 class AlertKeeper:
     """Adds to the log. Of several that start from one state, only the first to write succeeds."""
@@ -115,8 +167,28 @@ class AlertKeeper:
         self._client = client
         self._fence = (client.get(_FENCE) or b"").decode()
         self.active = {kept.cause: kept for kept in AlertLog(client).active()}
+        self.episodes = {episode(k.device, k.alert): k for k in self.active.values()}
         self.collected = {k.decode(): v.decode() for k, v in client.hgetall(_COLLECTED).items()}
         """How far each device's own stream of alerts has been kept."""
+
+    def is_current(self) -> bool:
+        return self._fence == (self._client.get(_FENCE) or b"").decode()
+
+    def uncollected(
+        self, devices: Sequence[str], most: int
+    ) -> dict[str, list[tuple[str, Alert | None]]]:
+        """The next alerts of each device that has any, with their cursors. None is a damaged one."""
+        pipeline, found = self._client.pipeline(transaction=False), {}
+        for device in devices:
+            after = f"({self.collected.get(device, START)}"
+            pipeline.xrange(device_key(device, "alerts"), after, "+", most)
+        for device, entries in zip(devices, pipeline.execute(raise_on_error=False), strict=True):
+            if isinstance(entries, Exception):
+                if "WRONGTYPE" not in str(entries):  # one damaged device must not stop the rest
+                    raise entries
+            elif entries:
+                found[device] = [(at.decode(), _readable(device, entry)) for at, entry in entries]
+        return found
 
     def keep(self, alerts: Sequence[KeptAlert], collected: Mapping[str, str]) -> bool:
         """All or nothing. After False or an error, start again with a new keeper."""
@@ -131,10 +203,29 @@ class AlertKeeper:
         self.collected |= collected
         for kept in alerts:
             if kept.alert.state == "firing":
-                self.active[kept.cause] = kept
+                self.active[kept.cause] = self.episodes[episode(kept.device, kept.alert)] = kept
             else:
                 self.active.pop(kept.cause, None)
+                self.episodes.pop(episode(kept.device, kept.alert), None)
         return True
+
+
+def episode(device: str, alert: Alert) -> Cause:
+    """A device has one alert of a rule at a time, whichever output that names."""
+    return device, alert.rule, "" if device else alert.subject
+
+
+def progress(info: DeviceInfo) -> int:
+    """It grows with every frame that brings the device's results further."""
+    return info.counts["samples"] + info.counts["windows"]
+
+
+def _readable(device: str, fields: Mapping[bytes, bytes]) -> Alert | None:
+    try:
+        return Alert(**json.loads(fields[b"alert"]))
+    except (KeyError, TypeError, ValueError) as error:
+        log.error('device "%s": an alert in Redis cannot be read: %r', device, error)
+        return None
 
 
 def _unpack(entry: bytes) -> KeptAlert:
