@@ -9,17 +9,22 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gumstream.chainfile import load_chain
     from gumstream.engine.estimator import Estimator
+    from gumstream.engine.nominal import Budget
     from gumstream.engine.results import Alert, Result, Window
     from gumstream.errors import ChainError, FrameError, GumstreamError, RecordingError
+    from gumstream.metrology.budget import Contribution, OutputBudget
     from gumstream.metrology.chain import Chain
 
 __all__ = [
     "Alert",
+    "Budget",
     "Chain",
     "ChainError",
+    "Contribution",
     "Estimator",
     "FrameError",
     "GumstreamError",
+    "OutputBudget",
     "RecordingError",
     "Result",
     "Window",
@@ -29,11 +34,14 @@ __all__ = [
 # Imported when first used, so that the command starts without NumPy.
 _HOMES = {
     "Alert": "engine.results",
+    "Budget": "engine.nominal",
     "Chain": "metrology.chain",
     "ChainError": "errors",
+    "Contribution": "metrology.budget",
     "Estimator": "engine.estimator",
     "FrameError": "errors",
     "GumstreamError": "errors",
+    "OutputBudget": "metrology.budget",
     "RecordingError": "errors",
     "Result": "engine.results",
     "Window": "engine.results",

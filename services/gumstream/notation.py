@@ -35,6 +35,14 @@ def plus_minus(value: float, expanded: float, unit: str) -> str:
     return f"{shown[0]} ± {shown[1]} {_PREFIXES[power]}{unit}".rstrip()
 
 
+def prefixed(size: float, unit: str) -> tuple[float, str]:
+    """For an axis: `prefixed(0.052, "V")` is `(0.001, "mV")`."""
+    power = 3 * (_exponent(size, 3) // 3) if size and math.isfinite(size) else 0
+    if unit not in _PREFIXED_UNITS or power not in _PREFIXES:
+        return 1.0, unit
+    return 10.0**power, _PREFIXES[power] + unit
+
+
 def percent(probability: float) -> str:
     """`percent(0.9545)` is `95.45 %`."""
     return f"{100 * probability:.6g} %"

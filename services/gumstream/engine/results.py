@@ -1,12 +1,14 @@
 """What the engine gives: windows, in blocks that share a budget, and alerts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from gumstream.arrays import Floats
 from gumstream.metrology.budget import Budget, OutputBudget
 from gumstream.metrology.conditions import Conditions
+from gumstream.metrology.covariance import covariance
+from gumstream.metrology.model import ErrorModel
 from gumstream.notation import percent, plus_minus
 
 FLAGS = {
@@ -47,6 +49,8 @@ class Window:
     temperature: float | None
     """The reading that the values were corrected for."""
     _budget: Budget = field(repr=False)
+    _origin: tuple[ErrorModel, Conditions] | None = field(default=None, repr=False)
+    """What made the budget, which the store does not keep."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -66,6 +70,11 @@ class Window:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def covariance(self, outputs: Iterable[str] | None = None) -> Floats:
+        """Between the errors of all outputs, or of the outputs and bands that are named."""
+        assert self._origin is not None
+        return covariance(*self._origin, self._budget, outputs, self.values)
 
     def record(self) -> dict[str, Any]:
         """The window as `analyze --jsonl` and `export --jsonl` print it."""
@@ -129,7 +138,11 @@ class Block:
     budget: Budget
     conditions: Conditions
     flags: tuple[str, ...]
-    chain_version: str
+    model: ErrorModel
+
+    @property
+    def chain_version(self) -> str:
+        return self.model.chain.version
 
     def __len__(self) -> int:
         return len(self.values)
@@ -138,15 +151,17 @@ class Block:
         return self.anchor[1] + (self.index + row * self.hop - self.anchor[0]) / self.rate
 
     def __iter__(self) -> Iterator[Window]:
+        origin, version = (self.model, self.conditions), self.chain_version
         for row, values in enumerate(self.values):
             yield Window(
                 self.index + row * self.hop,
                 self.time_of(row),
                 values,
                 self.flags,
-                self.chain_version,
+                version,
                 self.conditions.temperature,
                 self.budget,
+                origin,
             )
 
 

@@ -39,7 +39,7 @@ class Stream:
 
     def __init__(self, model: ErrorModel, index: int, counts: Counts) -> None:
         chain = self._chain = model.chain
-        self._algorithm, self._counts = chain.algorithm, counts
+        self._model, self._algorithm, self._counts = model, chain.algorithm, counts
         self._window, self._hop = chain.algorithm.window, chain.algorithm.hop
         self._drift = abs(model.samples.declared.per_kelvin)
         self._history = History(chain.samples, chain.span, index)
@@ -172,7 +172,7 @@ class Stream:
                     current,
                     budget.conditions,
                     tuple(flag for flag in FLAGS if flag in these) if these else (),
-                    self._chain.version,
+                    self._model,
                 )
             )
         self.events = []

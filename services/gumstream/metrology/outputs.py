@@ -1,10 +1,11 @@
 """The names of an algorithm's outputs."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
 
-from gumstream.errors import suggestion
+from gumstream.errors import GumstreamError, suggestion
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,19 @@ class Outputs:
             return self._positions[name]
         except KeyError:
             raise KeyError(f'no output "{name}"; {suggestion(name, self.names)}') from None
+
+    def select(self, names: Iterable[str]) -> list[int]:
+        """The positions of outputs and of whole bands."""
+        positions: list[int] = []
+        for name in names:
+            if name in self.slices:
+                positions += range(len(self))[self.slices[name]]
+            elif name in self._positions:
+                positions.append(self._positions[name])
+            else:
+                mend = suggestion(name, [*self.slices, *self.names])
+                raise GumstreamError(f'no output or band "{name}"; {mend}')
+        return positions
 
     def band_of(self, position: int) -> Band:
         ends = self.starts[1:]

@@ -1,0 +1,1 @@
+"""Budgets and sweeps, as documents that a laboratory can file."""
