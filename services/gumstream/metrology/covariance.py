@@ -132,4 +132,4 @@ def _scaled(matrix: Floats, variance: Floats) -> Floats:
     scale = np.sqrt(np.divide(variance, own, out=np.zeros_like(own), where=known))
     scaled = matrix * np.outer(scale, scale)
     np.fill_diagonal(scaled, variance)
-    return scaled
+    return np.asarray(scaled)

@@ -104,7 +104,7 @@ class LinearPropagation(Propagation):
             self._add_sinusoids(found, errors)
         if errors.uncertain_tones or errors.gain:
             tones = errors.conditions.tones
-            passed = abs(self.responses(tones.frequency / self.grid.rate))
+            passed = np.abs(self.responses(tones.frequency / self.grid.rate))
             self._add_responses(found, errors, passed)
             if errors.gain:
                 self._add_gain(found, errors, passed * tones.amplitude)

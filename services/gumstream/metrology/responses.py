@@ -36,7 +36,7 @@ class Rational:
     denominator: tuple[float, ...]
 
     def at(self, frequency: Floats) -> Complexes:
-        s = 2j * np.pi * frequency
+        s = np.asarray(2j * np.pi * frequency)
         return _polynomial(self.numerator, s) / _polynomial(self.denominator, s)
 
 
@@ -47,7 +47,7 @@ class PhasePolynomial:
     coefficients: tuple[float, ...]
 
     def at(self, frequency: Floats) -> Complexes:
-        return np.exp(1j * _polynomial(self.coefficients, 2 * np.pi * frequency + 0j))
+        return np.exp(1j * _polynomial(self.coefficients, np.asarray(2 * np.pi * frequency + 0j)))
 
 
 @dataclass(frozen=True)
