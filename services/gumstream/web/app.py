@@ -18,6 +18,7 @@ from gumstream.connections.redis import REDIS_ERRORS
 from gumstream.store.layout import StoreError
 from gumstream.web import metrics
 from gumstream.web.access import STATIC, Access
+from gumstream.web.devices import DAMAGE
 from gumstream.web.history import History
 from gumstream.web.views import view
 from gumstream.web.watch import RedisAway, Watch
@@ -80,7 +81,11 @@ def build_app(watch: Watch, token: str | None, metrics_devices: int) -> ASGIApp:
 
     def latest(request: Request) -> Response:
         reader, device = watch.reader(), request.path_params["device"]
-        if found := reader.latest(device):
+        try:
+            found = reader.latest(device)
+        except DAMAGE:
+            raise HTTPException(500, f'Redis holds damaged data for device "{device}"') from None
+        if found:
             return _Json(found.window.record())
         cause = "no window yet" if reader.require(device).chain else "no chain"
         raise HTTPException(404, f'device "{device}" has {cause}')

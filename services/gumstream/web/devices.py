@@ -19,6 +19,9 @@ STATES = ("live", "waiting", "stale", "offline", "no_chain")
 RECENT_SECONDS = 60
 """How far back the maxima reach, and so the longest scrape interval that misses none."""
 
+DAMAGE = (ValueError, LookupError, TypeError)
+"""What unpacking raises for data that no estimator wrote."""
+
 _STALE_SECONDS = 5.0
 _FLAG_SECONDS = 10
 _Fields = Mapping[bytes, bytes]
@@ -118,7 +121,7 @@ class _Track:
         """One device's damaged data must not take the whole fleet off the page."""
         try:
             yield
-        except (ValueError, LookupError, TypeError) as error:
+        except DAMAGE as error:
             self.latest, self.advanced, self.damage = None, None, repr(error)[:200]
 
 

@@ -10,6 +10,7 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from gumstream.engine.results import FLAGS
+from gumstream.slugs import slug
 from gumstream.store.health import ServiceHealth
 from gumstream.store.windows import Latest
 from gumstream.web.devices import RECENT_SECONDS, STATES, Device
@@ -111,6 +112,7 @@ def _device(metrics: _Metrics, device: Device, now: float) -> None:
         "device_info",
         1,
         device=name,
+        slug=slug(name),
         site=info.site,
         chain=chain.name if chain else "",
         chain_version=chain.version if chain else "",

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from gumstream.alerts import RULES
 from gumstream.store.alerts import AlertLog, KeptAlert
 from gumstream.web.watch import Snapshot
 
@@ -35,7 +36,8 @@ def alerts_view(log: AlertLog, snapshot: Snapshot) -> dict[str, Any]:
 
 
 def title(kept: KeptAlert) -> str:
-    return f"{kept.alert.rule.replace('_', ' ')} {kept.alert.subject}".rstrip()
+    alert = kept.alert
+    return ", ".join(filter(None, [RULES.get(alert.rule, alert.rule), alert.subject]))
 
 
 def _episode(kept: KeptAlert, end: float | None) -> Episode:
