@@ -199,5 +199,8 @@ class Chain:
     attachments: Mapping[str, bytes] = field(default_factory=dict)
     """The files that `text` names. The two together give the chain back."""
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "algorithm", self.algorithm.within(self))
+
     def __repr__(self) -> str:
         return f"<Chain {self.name!r}, version {self.version}>"

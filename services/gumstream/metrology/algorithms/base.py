@@ -111,12 +111,13 @@ class LinearAlgorithm(Algorithm):
         """Some rows of `A`, taper and all."""
 
     def apply_rounded(self, windows: Floats) -> Floats:
-        """By default, a rounded matrix whose rows are each summed from left to right [3.53]."""
+        """By default, a rounded matrix whose rows are each summed from the last column [3.53]."""
         if self.precision == "float64":
             return self.apply(windows)
         samples = windows.astype(self.precision)
         rows = (self.rows(np.array([i]))[0] for i in range(len(self.outputs)))
-        sums = [np.cumsum(samples * row.astype(self.precision), axis=1)[:, -1] for row in rows]
+        products = ((samples * row.astype(self.precision))[:, ::-1] for row in rows)
+        sums = [np.cumsum(each, axis=1)[:, -1] for each in products]
         return np.stack(sums, axis=1).astype(np.float64)
 
     @cached_property

@@ -96,7 +96,7 @@ class KernelAlgorithm(LinearAlgorithm):
         return _product(samples, self._layout, self._taps)
 
     def apply_rounded(self, windows: Floats) -> Floats:
-        """As the thesis runs it [3.53]: a rounded matrix, each row summed from left to right."""
+        """As the thesis runs it [3.53]: a rounded matrix, each row summed from its last column."""
         if self.precision == "float64":
             return self.apply(windows)
         if self.taper is not None:
@@ -179,7 +179,7 @@ def _rounded_product(
         head = min(length, width - start)
         total = values[row]
         for step in range(length):
-            k = (head + step) % length
+            k = (head + length - 1 - step) % length
             tap, column = _round(taps[first + k], shift, tiny), columns[(start + k) % width]
             for n in range(count):
                 product = _round(tap * _round(column[n], shift, tiny), shift, tiny)
