@@ -67,8 +67,7 @@ class Channel:
         """The samples in pieces of bounded size. A gap is a jump in `index`."""
         survey, clock = self._survey, self._survey.column.clock
         pick, known = Picker(survey.column, survey.others), survey.timeline
-        broken = known and known.gaps and not known.uneven
-        timeline = Timeline(known.spacing, survey.first_stamp) if known and broken else None
+        timeline = Timeline(known.spacing, survey.first_stamp) if known and self.gaps else None
         waiting, index = np.zeros((2, 0)), 0
         for block in self._table.blocks():
             values, stamps, common = pick(block)
@@ -252,7 +251,7 @@ def _channel(table: Table, survey: Survey, options: FileOptions) -> Channel:
                 if rate and step * clock.seconds * rate < 1.5:
                     notes.append(f"its settings say {rate:.9g} Hz, its stamps {measured:.9g} Hz")
                 rate = measured
-        if timeline.gaps:
+        if timeline.gaps and timeline.first_fault is None:
             notes.append(_gaps(timeline))
         if timeline.odd:
             notes.append(f"uneven sampling: {timeline.odd} steps are off by over a quarter")
@@ -263,6 +262,7 @@ def _channel(table: Table, survey: Survey, options: FileOptions) -> Channel:
     if timeline and timeline.first_fault is not None:
         wrong = "runs backwards" if timeline.reversals else "stands still"
         fault = f"time {wrong} after sample {timeline.first_fault}"
+    broken = None if fault else timeline
     if fault:
         notes.append(fault)
         fault += "; mend the file, or give --rate HZ to take the rows as evenly spaced"
@@ -276,7 +276,8 @@ def _channel(table: Table, survey: Survey, options: FileOptions) -> Channel:
     start = None
     if clock.origin is not None:
         start = clock.origin + survey.first_stamp * (clock.seconds or 0.0)
-    broken = timeline if timeline and not timeline.uneven else None
+    if survey.whole and survey.most - survey.least > 16 and units.symbol(column.unit or "") == "V":
+        notes.append("it holds only whole numbers of volts; if they are codes, give --scale")
     return Channel(
         name=column.name,
         unit=column.unit,

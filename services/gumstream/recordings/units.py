@@ -37,6 +37,7 @@ _SPELT = {
     for symbol, spellings in _SPELLINGS.items()
     for spelling in spellings.split()
 }
+_SPELT |= {"в": "V", "мв": "mV", "а": "A", "ма": "mA", "с": "s", "мс": "ms", "мкс": "µs", "秒": "s"}
 _SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -41,6 +42,13 @@ class Candidate:
 def find_axes(columns: Sequence[Candidate], options: FileOptions) -> dict[int, int | None]:
     """For each column that is a channel, the one that is its axis. Both are places in `columns`."""
     ranks = [_rank(column, place == 0) for place, column in enumerate(columns)]
+    for place, (column, after) in enumerate(pairwise(columns)):
+        if not place and not ranks[0] and ranks[1] and _numbers_rows(column.numbers):
+            ranks[0] = _COUNTER  # whatever its name
+        apart = place and column.position > columns[place - 1].position + 1
+        if apart and ranks[0] and not column.heading.label and not ranks[place + 1]:
+            paired = after.position == column.position + 1
+            ranks[place] = ranks[place] or _ELAPSED * (paired and steps_evenly(column.numbers))
     if ranks and all(ranks) and not columns[-1].moments:
         ranks[-1] = 0  # a ramp
     if options.time_column is not None:
@@ -130,6 +138,14 @@ def _counts(stamps: Floats) -> bool:
     steps = abs(np.diff(stamps))
     whole = bool(np.all(stamps == np.rint(stamps))) and abs(stamps).max(initial=0) < 0.9e9
     return whole and bool(np.sum(steps == 1) > 0.5 * np.count_nonzero(steps))
+
+
+def _numbers_rows(stamps: Floats) -> bool:
+    return len(stamps) > 2 and stamps[0] in (0, 1) and bool(np.all(np.diff(stamps) == 1))
+
+
+def steps_evenly(stamps: Floats) -> bool:
+    return _moves_one_way(stamps) and _even(stamps)
 
 
 def _even(stamps: Floats) -> bool:

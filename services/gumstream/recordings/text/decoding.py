@@ -33,6 +33,8 @@ class Text:
         self.guessed = encoding is None and self.encoding in _CODE_PAGES
         self.ends_with_newline = True
         """Known once the last block has been given."""
+        self.rewrite: Callable[[str], str] | None = None
+        """What is to be done to every line."""
         try:
             text = codecs.decode(start, self.encoding, "replace") + ""
         except (LookupError, TypeError, ValueError):
@@ -44,6 +46,10 @@ class Text:
             )
 
     def blocks(self) -> Iterator[list[str]]:
+        for lines in self._blocks():
+            yield list(map(self.rewrite, lines)) if self.rewrite else lines
+
+    def _blocks(self) -> Iterator[list[str]]:
         with io.TextIOWrapper(self._opener(), self.encoding, errors="replace") as stream:
             rest = ""
             while text := stream.read(_BLOCK):

@@ -42,7 +42,11 @@ def split(line: str, separator: str) -> list[str]:
 def uncomment(line: str, separator: str) -> str | None:
     """What follows a comment mark, or None if the line has none."""
     match = _COMMENT.match(line)
-    if not match or match[1][0] == separator or cells.is_missing(split(line, separator)[0]):
+    if not match or match[1][0] == separator:
+        return None
+    first, *rest = split(line, separator) or [""]
+    worded = separator == SPACES and WORD in map(cells.kind, rest)
+    if cells.is_missing(first) and first != "#" and not worded:
         return None
     if line[match.end() :].lstrip('"')[:1] == separator:  # "#" heads a column of row numbers
         return None
@@ -146,7 +150,7 @@ def decimal_mark(column: Sequence[str], separator: str, elsewhere: str | None) -
     used = doubtful[0].digits[-4]
     # Beside 999, 1,000 is a thousand; a column of decimals has no such whole numbers.
     hundreds = any(re.fullmatch("[0-9]{3}", number.digits) for number in numbers)
-    usual = used == "." or separator in (";", NONE)
+    usual = used == "." or separator == ";"
     if used == elsewhere or (elsewhere is None and usual and not hundreds):
         return used
     if used == "," and elsewhere == "." and (hundreds or separator == ","):

@@ -61,14 +61,14 @@ class NumberField:
     def read(self, columns: Cells) -> tuple[Floats, list[int]]:
         """The numbers, with NaN where there is none, and the rows that could not be read."""
         texts = self.texts(columns)
-        joined = "\n".join(texts)
-        if self.mark == "," and "." not in joined:
-            joined = joined.replace(",", ".")
-        elif self.mark != "." and "." in joined:
-            joined = "?"
-        if not self.mixed and not _NOT_PLAIN.search(joined):
+        whole = "\n".join(texts)
+        if self.mark == "," and "." not in whole:
+            whole = whole.replace(",", ".")
+        elif self.mark != "." and "." in whole:
+            whole = "?"
+        if not self.mixed and not _NOT_PLAIN.search(whole):
             try:
-                return np.array([float(text or "nan") for text in joined.split("\n")]), []
+                return np.array([float(text or "nan") for text in whole.split("\n")]), []
             except ValueError:
                 pass
         known = {text: self._number(text) for text in set(texts)}
@@ -138,16 +138,15 @@ class MomentField:
 
     position: int
     calendar: Calendar
-    clock_position: int | None = None
+    spread: tuple[int, ...]
+    template: str
+    """How the cells of the columns in `spread` are put together."""
     fraction: tuple[NumberField, float] | None = None
     """A column of the second's parts, and the length of one part."""
     plain = False
 
     def texts(self, columns: Cells) -> Sequence[str]:
-        if self.clock_position is None:
-            return columns[self.position]
-        pairs = zip(columns[self.position], columns[self.clock_position], strict=True)
-        return [f"{day} {time}" if time else "" for day, time in pairs]
+        return joined(columns, self.spread, self.template)
 
     def read(self, columns: Cells) -> tuple[Floats, list[int]]:
         found = [self.calendar.seconds(text) if text else math.nan for text in self.texts(columns)]
@@ -155,6 +154,11 @@ class MomentField:
         if self.fraction:
             seconds += self.fraction[0].read(columns)[0] * self.fraction[1]
         return seconds, [row for row, value in enumerate(found) if value is None]
+
+
+def joined(columns: Cells, spread: Sequence[int], template: str) -> Sequence[str]:
+    rows = zip(*(columns[position] for position in spread), strict=True)
+    return [template.format(*row) if row[-1] else "" for row in rows]
 
 
 Field = NumberField | MomentField

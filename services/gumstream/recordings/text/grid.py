@@ -2,11 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from gumstream.arrays import Floats
 from gumstream.errors import RecordingError
-from gumstream.recordings.text import cells, dialect
+from gumstream.recordings.text import cells, dialect, moments
 from gumstream.recordings.text.cells import EMPTY, MISSING, MOMENT, NUMBER, WORD
 
 MOST_COLUMNS = 4096
@@ -102,7 +105,8 @@ def _usual_shape(rows: Sequence[Row]) -> str | None:
 
 
 def _is_data(row: Row, core: Sequence[int], labels: set[int]) -> bool:
-    if row.kind(core[0] - 1) == WORD and core[0] - 1 not in labels:
+    # Further right, the word may be the unit of a setting that stands beside the samples.
+    if row.kind(core[0] - 1) == WORD and core[0] - 1 not in labels and core[0] < 3:
         return False
     filled = [row.kind(position) for position in core if row.kind(position) != EMPTY]
     if not filled:
@@ -142,14 +146,22 @@ def _numbers_name_columns(body: Sequence[Row], core: Sequence[int]) -> bool:
     if len(named) < 2 or numbers[-1] - numbers[0] != len(numbers) - 1:
         return False
     # Zero and one also start a time column beside a cosine, where the next time is one step on.
-    times = [cells.written(row.cell(core[0])) for row in body[:3]]
-    a, b, c = (time.value(time.marks()[0]) if time else 0.0 for time in times)
-    if b != a and abs(c - 2 * b + a) < 0.3 * abs(b - a):
+    steps = np.diff(rough_numbers(row.cell(core[0]) for row in body[:8]))
+    if len(steps) and steps[0] and np.ptp(steps) < 0.3 * abs(steps[0]):
         return False
     return all(re.search("[.,]", row.cell(at)) for row in rest for at in named if row.cell(at))
 
 
+def rough_numbers(column: Iterable[str]) -> Floats:
+    """The cells that are numbers, read before their decimal mark is known."""
+    numbers = filter(None, map(cells.written, column))
+    values = np.array([number.value(number.marks()[0]) for number in numbers], float)
+    return values[abs(values) < 1e30]
+
+
 def _column_kind(body: Sequence[Row], position: int) -> str:
+    if all(moments.COMPACT.fullmatch(row.cell(position)) for row in body):
+        return MOMENT
     counts = Counter(row.kind(position) for row in body)
     kind = max((NUMBER, MOMENT, WORD), key=lambda kind: counts[kind])
     if kind == WORD and counts[NUMBER] > counts[WORD] / 4:

@@ -1,6 +1,7 @@
 """From the first lines of a file to the plan by which all of it is read."""
 
 import re
+import statistics
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -14,8 +15,15 @@ from gumstream.recordings.options import FileOptions
 from gumstream.recordings.table import Column, per_row
 from gumstream.recordings.text import axes, dialect, moments, settings
 from gumstream.recordings.text.cells import EMPTY, MOMENT, NUMBER, WORD
-from gumstream.recordings.text.fields import Cells, Field, MomentField, NumberField, with_units
-from gumstream.recordings.text.grid import Grid
+from gumstream.recordings.text.fields import (
+    Cells,
+    Field,
+    MomentField,
+    NumberField,
+    joined,
+    with_units,
+)
+from gumstream.recordings.text.grid import Grid, rough_numbers
 from gumstream.recordings.text.headings import Heading, find_headings, split_heading
 
 _LABEL = re.compile(
@@ -23,6 +31,12 @@ _LABEL = re.compile(
 )
 _FRACTION = {"ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3, "milliseconds": 1e-3, "us": 1e-6}
 _FRACTION |= {"fractional seconds": 1.0}
+_CALENDAR = (
+    *(("year", "yyyy"), ("month", "mon"), ("day", "dd"), ("hour", "hours", "hr", "hh")),
+    *(("minute", "minutes", "min"), ("second", "seconds", "sec", "ss")),
+)
+_SPREADS = ((0, 6, "{}-{}-{} {}:{}:{}"), (0, 5, "{}-{}-{} {}:{}"), (3, 6, "{}:{}:{}"))
+_STATE = re.compile("stat(us|e)|flags?|quality|range|mode|alarms?|events?|comments?|notes?")
 _MOST_LABELS = 256
 
 Rows = Callable[[], Iterator[list[str]]]
@@ -33,6 +47,8 @@ Rows = Callable[[], Iterator[list[str]]]
 class Layout:
     grid: Grid
     width: int
+    labels: list[str]
+    """The row of names."""
     fields: list[Field]
     columns: list[Column]
     """Their positions, and those of their clocks, are places in `fields`."""
@@ -40,7 +56,7 @@ class Layout:
 
 
 def find_layout(grid: Grid, rows: Rows, options: FileOptions) -> Layout:
-    headings = find_headings(grid)
+    headings = _without_strays(grid, find_headings(grid))
     _check_width(grid, options)
     head = [grid.column(position) for position in range(len(headings))]
     notes: list[str] = []
@@ -50,6 +66,7 @@ def find_layout(grid: Grid, rows: Rows, options: FileOptions) -> Layout:
     label = _label_position(grid, headings)
     timed = _moment_fields(grid, headings, head, options, notes)
     taken = {field.fraction[0].position for field in timed if field.fraction} | {label}
+    taken |= {position for field in timed for position in field.spread}
     fields: list[Field] = [*timed]
     fields += [
         _number_field(grid, at, headings, mark, options) for at in numeric if at not in taken
@@ -57,6 +74,10 @@ def find_layout(grid: Grid, rows: Rows, options: FileOptions) -> Layout:
     fields.sort(key=lambda field: field.position)
     candidates = [_candidate(field, headings[field.position], head) for field in fields]
     channels = axes.find_axes(candidates, options)
+    if len(channels) > 1 and options.time_column is None and not any(channels.values()):
+        first = candidates[0]
+        if 0 in channels and axes.steps_evenly(first.numbers):
+            notes.append(f"{first.title} steps evenly; if it is the time, give --time-column")
     used = sorted({axis for axis in channels.values() if axis is not None})
     chosen = [_axis_field(fields[axis], head, headings) for axis in used]
     columns: list[Column] = []
@@ -71,7 +92,7 @@ def find_layout(grid: Grid, rows: Rows, options: FileOptions) -> Layout:
                 counted = axes.is_counter(candidates[axis])
                 unit = None if counted else stated.time_unit(field.position)
             clock = axes.clock_of(candidates[axis], used.index(axis), rate, unit, notes)
-        heading = _completed(headings[field.position], stated, field.position, len(channels) == 1)
+        heading = _completed(headings, stated, field.position, count - 1, len(channels))
         heading = replace(heading, name=heading.name or f"ch{count}")
         for part, name in _parts(field, heading, label, head, rows, len(channels) == 1):
             # LabVIEW's unit is free text that the user chose, so it is kept as it is.
@@ -84,7 +105,16 @@ def find_layout(grid: Grid, rows: Rows, options: FileOptions) -> Layout:
         if numeral and position - 1 not in grid.keys and position != label:
             name = heading.label or str(position + 1)
             notes.append(f'column {name} is left out: "{head[position][0]}" is not a number')
-    return Layout(grid, len(headings), chosen, columns, notes)
+    return Layout(grid, len(headings), [h.label for h in headings], chosen, columns, notes)
+
+
+def _without_strays(grid: Grid, headings: list[Heading]) -> list[Heading]:
+    """A few cells just beyond the last name are no column, but rows that ran together."""
+    named = max((at + 1 for at, heading in enumerate(headings) if heading.label), default=0)
+    beyond = grid.kinds[named:]
+    few = sum(map(bool, grid.column(named))) < len(grid.body) / 20
+    stray = named and few and set(beyond) == {NUMBER}
+    return headings[:named] if stray else headings
 
 
 def _check_width(grid: Grid, options: FileOptions) -> None:
@@ -127,24 +157,37 @@ def _may_fill(heading: Heading) -> bool:
 
 def _label_position(grid: Grid, headings: list[Heading]) -> int | None:
     """The column that says which channel a row belongs to."""
-    for position, kind in enumerate(grid.kinds):
+    for position, kind in enumerate(grid.kinds[: len(headings)]):
         column = grid.column(position)
         counts = Counter(column)
         if kind not in (WORD, NUMBER) or "" in counts or len(counts) > min(len(column) / 2, 64):
             continue
-        turns = sum(a != b for a, b in pairwise(column)) / len(column)
+        key, before = headings[position].key, position < grid.values[-1]
         if kind == NUMBER:
-            named = _LABEL.fullmatch(headings[position].key) and headings[position].key != "signal"
+            named = _LABEL.fullmatch(key) and key != "signal"
             cycles = column[len(counts) :] == column[: -len(counts)] and len(counts) > 1
-            if named and cycles and all(map(str.isdecimal, counts)) and position < grid.values[-1]:
+            if named and cycles and all(map(str.isdecimal, counts)) and before:
                 return position
-        elif _LABEL.fullmatch(headings[position].key):
+        elif _LABEL.fullmatch(key):
             return position
-        elif turns > 0.1 and not _holds_units(grid, position) and position < grid.values[-1]:
-            state = re.fullmatch("stat(us|e)|flags?|quality|range|mode", headings[position].key)
-            if not state:
+        elif before and not _STATE.fullmatch(key) and not _holds_units(grid, position):
+            turns = sum(a != b for a, b in pairwise(column)) / len(column)
+            leads = position == 0 and not key  # another label may come only later
+            if turns > 0.1 or leads or _interrupts(column, grid.column(grid.values[-1])):
                 return position
     return None
+
+
+def _interrupts(labels: list[str], values: list[str]) -> bool:
+    """Single rows have another label and quite other values, as a slow channel's would."""
+    usual = statistics.mode(labels)
+    common, rare = (
+        rough_numbers(v for v, label in zip(values, labels, strict=True) if (label == usual) == own)
+        for own in (True, False)
+    )
+    if not len(rare) or not len(common) or any(a == b != usual for a, b in pairwise(labels)):
+        return False
+    return bool(np.all((rare < common.min()) | (rare > common.max())))
 
 
 def _holds_units(grid: Grid, position: int) -> bool:
@@ -156,36 +199,48 @@ def _holds_units(grid: Grid, position: int) -> bool:
 def _moment_fields(
     grid: Grid, headings: list[Heading], head: Cells, options: FileOptions, notes: list[str]
 ) -> list[MomentField]:
-    parts = {
-        position: Counter(moments.parts(cell) for cell in head[position] if cell).most_common(1)[0][
-            0
-        ]
-        for position, kind in enumerate(grid.kinds)
-        if kind == MOMENT
-    }
     fields = []
-    for position in list(parts):
-        if position not in parts:
-            continue
-        texts, day, clock = head[position], position, None
-        if {parts[position], parts.get(position + 1)} == {(True, False), (False, True)}:
-            day, clock = (position, position + 1)[:: 1 if parts[position][0] else -1]
-            texts = [f"{a} {b}" for a, b in zip(head[day], head[clock], strict=True)]
-            del parts[position + 1]
-        calendar = moments.Calendar(texts, options.date_order)
+    for spread, template in _moment_columns(grid, headings, head):
+        calendar = moments.Calendar(joined(head, spread, template), options.date_order)
         if calendar.undecided:
             notes.append(
                 f'the date "{calendar.undecided}" can be read in two ways, so times count from '
                 "the first sample; --date-order settles it"
             )
-        after = max(day, clock or 0) + 1
-        fraction = None
+        after, fraction = max(spread) + 1, None
         if grid.kinds[after : after + 1] == NUMBER and (part := _FRACTION.get(headings[after].key)):
             numbers = NumberField(after).read(head)[0] * part
             if np.all((numbers >= 0) & (numbers < 1)):
                 fraction = NumberField(after), part
-        fields.append(MomentField(day, calendar, clock, fraction))
+        fields.append(MomentField(spread[0], calendar, spread, template, fraction))
     return fields
+
+
+def _moment_columns(
+    grid: Grid, headings: list[Heading], head: Cells
+) -> Iterator[tuple[tuple[int, ...], str]]:
+    """The columns of each moment, with the template that joins their cells."""
+    parts = {
+        position: statistics.mode(moments.parts(cell) for cell in head[position] if cell)
+        for position, kind in enumerate(grid.kinds)
+        if kind == MOMENT
+    }
+    for position in list(parts):
+        if position not in parts:
+            continue
+        if {parts[position], parts.get(position + 1)} == {(True, False), (False, True)}:
+            yield (position, position + 1)[:: 1 if parts[position][0] else -1], "{} {}"
+            del parts[position + 1]
+        else:
+            yield (position,), "{}"
+    keys = {
+        headings[at].key: at for at, _ in enumerate(headings) if grid.kinds[at : at + 1] == NUMBER
+    }
+    found = [next((keys[name] for name in names if name in keys), -1) for names in _CALENDAR]
+    for first, end, template in _SPREADS if not parts else ():
+        if min(found[first:end]) >= 0:
+            yield tuple(found[first:end]), template
+            return
 
 
 def _number_field(
@@ -218,12 +273,15 @@ def _candidate(field: Field, heading: Heading, head: Cells) -> axes.Candidate:
     )
 
 
-def _completed(heading: Heading, stated: settings.Settings, position: int, alone: bool) -> Heading:
+def _completed(
+    headings: list[Heading], stated: settings.Settings, position: int, place: int, count: int
+) -> Heading:
     """With what the settings add to it."""
-    unit = heading.unit or stated.text(settings.UNIT, position, alone)
-    return replace(
-        heading, name=heading.name or stated.text(settings.NAME, position, alone) or "", unit=unit
-    )
+    heading = headings[position]
+    nameless = heading.name in ("", heading.unit) or heading.key == "value"
+    name = stated.name(position, place, count) if nameless else None
+    unit = heading.unit or stated.unit(position, place, count)
+    return replace(heading, name=name or heading.name, unit=unit)
 
 
 def _parts(

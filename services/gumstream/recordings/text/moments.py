@@ -20,19 +20,31 @@ _MOMENT = re.compile(
     rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:{_DATE}(?:,? +|[T_-]|$))?(?:{_CLOCK})?",
     re.IGNORECASE,
 )
+_YEAR_LAST = re.compile(r"(.* [0-9]{1,2}) +([0-9]+:[0-9:.]+(?: UTC| GMT)?) ([0-9]{4})")
+COMPACT = re.compile(r"((?:19|20)[0-9]{2}[01][0-9][0-3][0-9])([0-2][0-9]{5}(?:[.,][0-9]+)?)")
+"""20260314092653, which passes for a number."""
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _UNIX_DAY = date(1970, 1, 1).toordinal()
 DAY = 86400
 
 
+def _match(cell: str) -> re.Match[str] | None:
+    cell = cell.strip("[]'")
+    if match := _MOMENT.fullmatch(cell):
+        return match
+    if match := COMPACT.fullmatch(cell):
+        return _MOMENT.fullmatch(match.expand(r"\1T\2"))
+    match = _YEAR_LAST.fullmatch(" ".join(cell.split()))
+    return match and _MOMENT.fullmatch(match.expand(r"\1 \3 \2"))
+
+
 def looks_like(cell: str) -> bool:
-    match = _MOMENT.fullmatch(cell.strip("[]"))
-    return bool(match and (match["date"] or match["clock"]))
+    return any(parts(cell))
 
 
 def parts(cell: str) -> tuple[bool, bool]:
     """Whether it has a date, and whether a time of day."""
-    match = _MOMENT.fullmatch(cell.strip("[]"))
+    match = _match(cell)
     return (bool(match["date"]), bool(match["clock"])) if match else (False, False)
 
 
@@ -43,7 +55,7 @@ class Calendar:
     """
 
     def __init__(self, cells: Iterable[str], order: str | None) -> None:
-        matches = [match for cell in cells if (match := _MOMENT.fullmatch(cell.strip("[]")))]
+        matches = [match for cell in cells if (match := _match(cell))]
         dates = list(dict.fromkeys(match["date"] for match in matches if match["date"]))
         orders = [order] if order else ["dmy", "mdy"]
         if not order and dates and "." in dates[0]:
@@ -68,7 +80,7 @@ class Calendar:
         self._previous = self._carried = 0.0
 
     def seconds(self, cell: str) -> float | None:
-        match = _MOMENT.fullmatch(cell.strip("[]"))
+        match = _match(cell)
         if not match or not (match["date"] or match["clock"]):
             return None
         time = self._time_of_day(match) if match["clock"] else 0.0

@@ -1,8 +1,10 @@
 """A text file's rows, in blocks of numbers."""
 
 import io
+import re
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import zip_longest
 from typing import BinaryIO
 
@@ -13,16 +15,20 @@ from gumstream.errors import RecordingError
 from gumstream.recordings import units
 from gumstream.recordings.options import FileOptions
 from gumstream.recordings.table import Table
-from gumstream.recordings.text import cells, dialect
+from gumstream.recordings.text import cells, dialect, settings
 from gumstream.recordings.text.decoding import Text
 from gumstream.recordings.text.dialect import NONE, SPACES
 from gumstream.recordings.text.fields import MomentField, NumberField
-from gumstream.recordings.text.grid import Grid, find_grid
+from gumstream.recordings.text.grid import Grid, Row, find_grid
+from gumstream.recordings.text.headings import TIME_NAME, split_heading
 from gumstream.recordings.text.layout import Layout, find_layout
+from gumstream.recordings.text.printouts import find_printout
 
 _HEADS = (600, 20_000)
 """How many lines are searched for the samples: at first, and if those are all settings."""
+_LATEST_DATA_LINE = 1_000_000
 _LONGEST_FOOTER = 200
+_NUMERAL = re.compile(r"[+-]?[.,]?[0-9]\S*")
 _OVERLOAD = (9.9e37, 9.9101e37)
 """SCPI instruments send these in the place of a reading."""
 
@@ -35,9 +41,12 @@ def read_text(opener: Callable[[], BinaryIO], options: FileOptions) -> Table:
             f'--time-unit: "{options.time_unit}" is not s, ms, us, ns, min, h or d'
         )
     text = Text(opener, options.encoding)
+    skipped = min(max(options.data_line or 0, 0), _LATEST_DATA_LINE)
+    if printout := find_printout(text.head(_HEADS[0] + skipped), options):
+        text.rewrite = printout.rewrite
     for count in _HEADS:
-        head = text.head(count + max(options.data_line or 0, 0))
-        separator = dialect.find_separator(head, options)
+        head = text.head(count + skipped)
+        separator = printout.separator if printout else dialect.find_separator(head, options)
         if turned := _transposed(head, separator):
             return read_text(lambda: io.BytesIO(turned.encode(text.encoding, "replace")), options)
         grid = find_grid(head, separator, options.data_line)
@@ -47,6 +56,9 @@ def read_text(opener: Callable[[], BinaryIO], options: FileOptions) -> Table:
         raise RecordingError(
             "it holds no rows of numbers; if it should, give --separator or --encoding"
         )
+    if printout and printout.names:
+        names_row = Row.parse(grid.above[-1].number if grid.above else 0, printout.heading, "\t")
+        grid = replace(grid, above=[*grid.above, names_row])
     with np.errstate(all="ignore"):
         layout = find_layout(grid, lambda: _all_rows(text, grid), options)
     table = _Reader(text, layout).table
@@ -88,6 +100,13 @@ def _all_rows(text: Text, grid: Grid) -> Iterator[list[str]]:
         yield from (dialect.split(line, grid.separator) for line in lines)
 
 
+def _another_table(number: int, row: list[str]) -> RecordingError:
+    return RecordingError(
+        f'line {number} ("{" ".join(filter(None, row))[:40]}") belongs to another table; split the '
+        f"file there, or give --data-line {number + 1} to read only what follows"
+    )
+
+
 class _Reader:
     def __init__(self, text: Text, layout: Layout) -> None:
         self._text, self._layout, self._fields = text, layout, layout.fields
@@ -97,10 +116,17 @@ class _Reader:
         self._told: set[str] = set()
         self._clocks = {column.position: column.clock.position for column in layout.columns}
         self._timed = any(clock is not None for clock in self._clocks.values())
-        self._heading_leads = {row.cells[0] for row in grid.above if row.kinds[0] == cells.WORD}
-        self._heading_leads -= {row.cells[0] for row in grid.body}
+        leads = {row.cells[0] for row in grid.body}
+        self._above = {
+            row.cells[0]: row
+            for row in grid.above
+            if row.kinds[0] == cells.WORD and row.cells[0] not in leads
+        }
+        self._texts_above = {row.text.strip() for row in grid.above if row.kinds == cells.WORD}
         widths = [len(row.cells) for row in grid.body]
         self._usual_width = max(set(widths), key=widths.count)
+        last = max((field.position for field in self._fields), default=0)
+        self._filled_width = min(self._usual_width, last + 1)
         self._narrowest = min(widths[:-1] or widths)
         marks = {field.mark for field in self._fields if isinstance(field, NumberField)}
         self._mark = marks.pop() if len(marks) == 1 else "?"
@@ -179,16 +205,35 @@ class _Reader:
             if not any(row):
                 if rows and not self._timed:
                     rows.append((-number, []))
-            elif row[0] in self._heading_leads:
+            elif row[0] in self._above or line.strip() in self._texts_above:
+                self._check_repeated(number, row)
                 self._tell("segment", f"the heading comes again at line {number}")
                 if not self._timed and not (rows and rows[-1][0] > 0 and not rows[-1][1]):
                     rows.append((number, []))
             elif row[0][:1].isdigit() or dialect.uncomment(line, self._separator) is None:
+                if row[0][:1].isalpha() and self._heads_table(row):
+                    raise _another_table(number, row)
                 rows.append((number, row))
         filled = max((place for place, (_, row) in enumerate(rows) if row), default=0)
         if blank := next((-number for number, _ in rows[:filled] if number < 0), None):
             self._tell("blank", f"empty rows, as at line {blank}, are skipped: they are no gaps")
         return [(number, row) for number, row in rows if number > 0]
+
+    def _check_repeated(self, number: int, row: list[str]) -> None:
+        """A later segment may have another date, but not other channels, units or timing."""
+        first = self._above.get(row[0])
+        if first is None or [*filter(None, row)] == [*filter(None, first.cells)]:
+            return
+        keys = settings.NAME, settings.UNIT, *(() if self._timed else settings.TIMING)
+        binding = any(key.fullmatch(settings.key_of(row[0])) for key in keys)
+        if binding or first.cells == self._layout.labels[: len(first.cells)]:
+            raise _another_table(number, row)
+
+    def _heads_table(self, row: list[str]) -> bool:
+        words = [cell for cell in row if cell]
+        if len(words) < max(self._usual_width, 2) or set(map(cells.kind, words)) != {cells.WORD}:
+            return False
+        return bool(TIME_NAME.fullmatch(split_heading(row[0]).key))
 
     def _before_footer(self, rows: list[Line]) -> int:
         """Rows of remarks or totals are unreadable samples only if more samples follow them."""
@@ -202,7 +247,8 @@ class _Reader:
             lead = (
                 positions[0] == 1 and row[:1] != [""] and self._layout.grid.kinds[0] == cells.EMPTY
             )
-            if kinds and kinds[0] != cells.WORD and stamped and not lead:
+            spoilt = kinds == [cells.WORD] and _NUMERAL.fullmatch("".join(row))
+            if spoilt or (kinds and kinds[0] != cells.WORD and stamped and not lead):
                 return end
         return 0 if len(rows) <= _LONGEST_FOOTER else len(rows)
 
@@ -240,18 +286,21 @@ class _Reader:
                     :1
                 ]:
                     self._refuse(place, f"line {rows[at][0]} has a reading but no time")
+        # Rows that end early are usual where a channel is slow or has ended, but not one alone.
+        short = np.array([0 < len(row) < self._filled_width for _, row in rows])
+        lone = short & ~np.append(short[1:], True) & (short.mean() < 0.05)
         for at, (number, row) in enumerate(rows):
-            if len(row) != self._usual_width and self._shifted(row):
+            if len(row) != self._usual_width and self._shifted(row, lone[at]):
                 block[at] = np.nan
                 cause = f"line {number} has {len(row)} cells, where the others have"
                 for place in self._clocks:
                     self._refuse(place, f"{cause} {self._usual_width}")
         return block
 
-    def _shifted(self, row: list[str]) -> bool:
+    def _shifted(self, row: list[str], lone: bool) -> bool:
         """Whether the row's cells may be under the wrong headings."""
         kinds = [cells.kind(cell) for cell in row]
-        if self._separator == SPACES and len(row) < self._usual_width:
+        if lone or (self._separator == SPACES and len(row) < self._usual_width):
             return cells.NUMBER in kinds
         return cells.NUMBER in kinds[self._layout.width :]
 

@@ -19,12 +19,17 @@ INTERVAL = re.compile(
     r"(interval|period|step|incr?(ement)?|delta|spacing))|increment|interval|d[tx]|delta ?[xt]"
     r"|h ?resolution|sampl(e|ing) time|abtastintervall|time per (sample|point)"
 )
-UNIT = re.compile(r"((vertical|y|v|channel|signal|data) ?(axis )?)?units?( label)?|einheit")
-TIME_UNIT = re.compile(r"(horizontal|x|h|time) ?(axis )?units?( label)?")
-NAME = re.compile(r"source|(trace|channel|signal) ?(names?)?|names?")
+TIMING = RATE, INTERVAL
+UNIT = re.compile(
+    r"((vert(ical)?|y|v|channel|signal|data) ?(axis )?)?units?( label| ?name)?|einheit"
+)
+TIME_UNIT = re.compile(r"(horizontal|horz|x|h|time) ?(axis )?units?( label)?")
+NAME = re.compile(r"source|(trace|channel|signal) ?(names?|titles?)?|names?")
+_TITLE = re.compile("title")
 _OTHER = re.compile(
     r"model|serial( n\w+)?|firmware.*|operator|instrument|device|record length|points|start"
-    r"|t0|x0|(probe|vertical|horizontal|trigger) \w+|gain|range|offset|version|coupling"
+    r"|t0|x0|(probe|vertical|horizontal|trigger) \w+|gain|range|offset|version|coupling|mode"
+    r"|[xy] (label|scale|size|resolution)|title|comments?"
 )
 _PAIR = re.compile(
     r"([^\W\d][\w /()\[\].]{0,40}?)\s*[:=]\s*"
@@ -95,13 +100,21 @@ class Settings:
                 return rate
         return None
 
-    def text(self, key: re.Pattern[str], position: int, alone: bool) -> str | None:
-        """A channel's own setting. If it is `alone` in the file, any column's will do."""
-        for setting in self.matching(key, position):
-            values = setting.values
-            if position in values or -1 in values or (alone and len(values) == 1):
-                return re.sub(r"^\w+:", "", setting.at(position))
-        return None
+    def unit(self, position: int, place: int, count: int) -> str | None:
+        """That of the channel in this column, which is at `place` among `count` channels."""
+        return self._own(self.matching(UNIT, position), position, place, count)
+
+    def name(self, position: int, place: int, count: int) -> str | None:
+        found = self.matching(NAME, position) + self.matching(_TITLE, position) * (count == 1)
+        own = [s for s in found if count == 1 or s.beside is not None or -1 not in s.values]
+        return self._own(own, position, place, count)
+
+    def _own(self, found: list[Setting], position: int, place: int, count: int) -> str | None:
+        if len(found) == count and all(len(s.values) == 1 and -1 not in s.values for s in found):
+            own = [found[place]]  # each channel has a block of settings
+        else:
+            own = [s for s in found if position in s.values or -1 in s.values or count == 1]
+        return re.sub(r"^\w+:", "", own[0].at(position)) if own else None
 
 
 def _find(grid: Grid) -> Iterator[Setting]:
@@ -143,7 +156,8 @@ def _across(row: Row, separator: str) -> Iterator[Setting]:
         after = filled[place + 1 :]
         if row.kind(position) != WORD:
             continue
-        if place == 0 and len({row.kind(at) for at in after}) == 1:
+        again = row.cells.count(row.cells[position]) > 1
+        if place == 0 and not again and len({row.kind(at) for at in after}) == 1:
             yield _setting(row.cells[position], {at: row.cells[at] for at in after})
         else:
             unit = row.cell(after[0] + 1)
