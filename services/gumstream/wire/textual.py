@@ -1,6 +1,7 @@
 """The JSON frame, as docs/frames.md specifies it."""
 
 import json
+import math
 from itertools import chain
 from typing import Any
 
@@ -121,5 +122,8 @@ def _whole(data: dict[str, Any], key: str) -> int | None:
     if (number := _number(data, key)) is None:
         return None
     if not number.is_integer():
-        raise Refusal(f'"{key}" is {number}; send a whole number')
+        raise Refusal(
+            f'"{key}" is {number}; send a whole number',
+            "malformed" if math.isfinite(number) else "non-finite",
+        )
     return int(data[key])
