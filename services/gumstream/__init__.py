@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gumstream.chainfile import load_chain
+    from gumstream.comparison import Comparison, compare
     from gumstream.engine.estimator import Estimator
     from gumstream.engine.nominal import Budget
     from gumstream.engine.results import Alert, Result, Window
@@ -20,6 +21,7 @@ __all__ = [
     "Budget",
     "Chain",
     "ChainError",
+    "Comparison",
     "Contribution",
     "Estimator",
     "FrameError",
@@ -28,6 +30,7 @@ __all__ = [
     "RecordingError",
     "Result",
     "Window",
+    "compare",
     "load_chain",
 ]
 
@@ -37,6 +40,7 @@ _HOMES = {
     "Budget": "engine.nominal",
     "Chain": "metrology.chain",
     "ChainError": "errors",
+    "Comparison": "comparison",
     "Contribution": "metrology.budget",
     "Estimator": "engine.estimator",
     "FrameError": "errors",
@@ -45,6 +49,7 @@ _HOMES = {
     "RecordingError": "errors",
     "Result": "engine.results",
     "Window": "engine.results",
+    "compare": "comparison",
     "load_chain": "chainfile",
 }
 
