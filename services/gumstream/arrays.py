@@ -20,14 +20,18 @@ def compiled(function: Function) -> Function:
     A loop that sums must not store to an array as well: its order, and so its last bit, would
     then depend on where the arrays lie in memory.
     """
-    import numba
-
-    options = {"reassoc", "contract", "arcp"}
-    return cast(Function, numba.njit(cache=True, fastmath=options, error_model="numpy")(function))
+    return _compile(function, fastmath={"reassoc", "contract", "arcp"})
 
 
 def compiled_strictly(function: Function) -> Function:
     """Compile with numba, keeping the order and the rounding of every operation."""
+    return _compile(function)
+
+
+def _compile(function: Function, **options: object) -> Function:
     import numba
 
-    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+    try:
+        return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
+    except RuntimeError:  # no folder can be written to, so each start compiles anew
+        return cast(Function, numba.njit(error_model="numpy", **options)(function))
