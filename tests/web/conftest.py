@@ -1,16 +1,11 @@
 from urllib.parse import urlencode
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.support.needs import tool
 from tests.support.servers import RedisServer
+from tests.web.browsing import chromium
 from tests.web.harness import Web
-
-QUIET = (
-    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update"),
-)
 
 expect.set_options(timeout=30_000)
 
@@ -33,10 +28,8 @@ def web(shared_web):
 @pytest.fixture(scope="module")
 def browser():
     """For a module only, as Playwright keeps an event loop running in this thread."""
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=tool("chromium"), args=QUIET)
-        yield chromium.new_context(viewport={"width": 1400, "height": 900}, timezone_id="UTC")
-        chromium.close()
+    with chromium() as context:
+        yield context
 
 
 @pytest.fixture

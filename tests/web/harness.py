@@ -1,8 +1,7 @@
-"""The real web service on a real Redis, results to put there, and ways to read the page."""
+"""The real web service on a real Redis, and results to put there."""
 
 import http.client
 import json
-import re
 import time
 import uuid
 from dataclasses import replace
@@ -117,46 +116,3 @@ class Web(Service):
         ends = keeper.active.get((device, rule, subject))
         kept = KeptAlert(uuid.uuid4().hex, device, "lab", alert, ends and ends.id)
         assert keeper.keep([kept], {})
-
-
-_PREFIXES = {"p": 1e-12, "n": 1e-9, "µ": 1e-6, "m": 1e-3, "": 1, "k": 1e3}
-
-
-def factor(shown, unit):
-    assert shown.endswith(unit)
-    return _PREFIXES[shown.strip().removesuffix(unit)]
-
-
-def assert_reads(text, value, expanded, unit):
-    """`text` is `value ± expanded`, with two digits of U and the value to the same place."""
-    shown, doubt, prefixed = re.fullmatch(r"(\S+) ± (\S+) (.+)", text).groups()
-    assert len(shown.partition(".")[2]) == len(doubt.partition(".")[2])
-    scale = factor(prefixed, unit)
-    assert np.isclose(float(doubt) * scale, float(f"{expanded:.1e}"), rtol=1e-9, atol=0)
-    place = 10 ** (np.floor(np.log10(float(doubt)) + 1e-9) - 1)
-    assert abs(float(shown) - value / scale) <= 0.5001 * place
-
-
-class Plot(NamedTuple):
-    """What plotly was given for a panel, with each trace's y taken back to `unit`."""
-
-    traces: dict
-    y: dict
-    layout: dict
-
-
-def plot(page, panel, unit):
-    page.wait_for_selector(f"#{panel} .main-svg")
-    data, layout = page.eval_on_selector(
-        f"#{panel} .js-plotly-plot", "plot => JSON.parse(JSON.stringify([plot.data, plot.layout]))"
-    )
-    traces = {trace["name"]: trace for trace in data if "name" in trace}
-    scale = factor(layout["yaxis"]["ticksuffix"], unit)
-    y = {name: scale * np.array(trace["y"], float) for name, trace in traces.items()}
-    return Plot(traces, y, layout)
-
-
-def rows(page, panel):
-    return page.eval_on_selector_all(
-        f"#{panel} tbody tr", "rows => rows.map(row => [...row.cells].map(c => c.textContent))"
-    )

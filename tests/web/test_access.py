@@ -1,6 +1,5 @@
 """Loopback by default, a token otherwise, and secrets that stay secret."""
 
-
 import psutil
 import pytest
 import redis

@@ -9,15 +9,8 @@ from playwright.sync_api import expect
 from gumstream.notation import si
 from gumstream.store.health import Heartbeat
 from gumstream.store.layout import DEVICES, device_key
-from tests.web.harness import (
-    ERRORS,
-    START,
-    assert_reads,
-    chain,
-    frames,
-    plot,
-    rows,
-)
+from tests.web.browsing import Scales, assert_reads, plot, rows
+from tests.web.harness import ERRORS, START, chain, frames
 
 
 def card(page, device):
@@ -252,3 +245,18 @@ def test_no_view_is_wider_than_a_phone(web, visit):
         expect(page.locator(f"#{kind}-view")).to_contain_text(name)
         expect(page.locator("live-chart:not(:has(.main-svg))")).to_have_count(0)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_going_from_view_to_view_leaves_nothing_behind(web, visit):
+    web.store("a", frames(4))
+    page = visit(web)
+    scales, held = Scales(page), []
+    for _ in range(3):
+        visit(web, device="a")
+        expect(page.locator("#temperature .main-svg").first).to_be_attached()
+        visit(web)
+        expect(page.locator(".card")).to_be_visible()
+        held.append(scales.read())
+    # One view's charts are some 700 nodes and 80 listeners.
+    assert held[2]["Nodes"] - held[0]["Nodes"] < 100
+    assert held[2]["JSEventListeners"] - held[0]["JSEventListeners"] < 20

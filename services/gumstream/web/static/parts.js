@@ -31,7 +31,11 @@ export const table = (headings, rows) =>
 export function heading(view) {
   const chain = view.chain && ` · ${view.chain} · version ${view.version}`;
   const firing = view.alerts.filter((alert) => alert.end === null);
-  const asNotice = ({ title, message }) => ({ level: "bad", title, text: message });
+  const asNotice = ({ title, message, since }) => ({
+    level: "bad",
+    title,
+    text: `since ${moment(since, view.time)}: ${message}`,
+  });
   return [
     h(
       "div.heading",

@@ -27,7 +27,7 @@ function layout(unit, y, x) {
   const suffix = unit && ` ${literal(unit)}`;
   return {
     font,
-    margin: { l: 4.6 * rem(), r: 0.6 * rem(), t: 0.6 * rem(), b: 2.6 * rem() },
+    margin: { l: 4.6 * rem(), r: 0.6 * rem(), t: 0.6 * rem(), b: 1.8 * rem() },
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     showlegend: false,
@@ -63,7 +63,7 @@ const line = (x, y, name, color, more) => ({
   x,
   y,
   name: literal(name),
-  line: { color, width: 1.8 },
+  line: { color, width: 1.8, simplify: false },
   ...more,
 });
 
@@ -180,7 +180,9 @@ function marks(alerts, start, end, place) {
 
 /** `traces(x)` over a view's span of history. */
 function overTime({ timeline, span, alerts }, unit, y, traces) {
-  const { end, times } = timeline;
+  const { times, width } = timeline;
+  // In whole steps, so that a long span is seldom drawn anew.
+  const end = width * Math.ceil(timeline.end / width);
   const start = Math.max(end - span, Math.min(times[0] ?? end, end - SHORTEST_SECONDS));
   const place = (seconds) => (seconds === null ? null : stamp(seconds, end));
   const tickformat = end - start > 600 ? "%H:%M" : "%H:%M:%S";

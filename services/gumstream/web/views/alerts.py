@@ -23,12 +23,12 @@ def episodes(log: AlertLog, active: Sequence[KeptAlert], device: str | None) -> 
             # The log is bounded, so the firing may be gone.
             past.append(_episode(fired.pop(kept.cause, kept), kept.alert.time))
             ended.add(kept.resolves)
-    firing = [
-        _episode(kept, None)
-        for kept in active
-        if device in (None, kept.device) and kept.id not in ended
-    ]
-    return firing[::-1][:MOST_LISTED] + past[::-1][:MOST_LISTED]
+    still = [kept for kept in active if device in (None, kept.device) and kept.id not in ended]
+    return firing(still) + past[::-1][:MOST_LISTED]
+
+
+def firing(active: Sequence[KeptAlert]) -> list[Episode]:
+    return [_episode(kept, None) for kept in reversed(active[-MOST_LISTED:])]
 
 
 def alerts_view(log: AlertLog, snapshot: Snapshot) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from gumstream.notation import percent, plus_minus, si
 from gumstream.store.windows import Latest
 from gumstream.web.arrangement import Arrangement, Group
 from gumstream.web.views.figures import NOTHING, Axis, celsius, counted, share, uncertainty
+from gumstream.web.views.fleet import headline
 from gumstream.web.views.subject import Subject
 
 MOST_BARS = 320
@@ -43,8 +44,7 @@ def device_view(subject: Subject) -> dict[str, Any]:
 
 
 def _tiles(subject: Subject, latest: Latest) -> list[dict[str, str]]:
-    budget, info, unit = latest.budget, subject.device.info, latest.budget.unit
-    worst = subject.arrangement.worst(budget.expanded)
+    info, unit = subject.device.info, latest.budget.unit
     temperature = "in use"
     if latest.window.temperature is None:
         last = info.reading
@@ -55,11 +55,7 @@ def _tiles(subject: Subject, latest: Latest) -> list[dict[str, str]]:
         signal = si(tone.amplitude, unit)
         beside = f"{'strongest tone, ' * more}at {si(tone.frequency, 'Hz', 4)}"
     tiles = [
-        (
-            "Largest U",
-            f"± {uncertainty(budget.expanded[worst], subject.arrangement.groups[0].unit)}",
-            f"at {subject.arrangement.outputs.names[worst]}, {percent(budget.confidence)}",
-        ),
+        ("Now", *headline(latest).values()),
         (
             "Noise",
             uncertainty(latest.noise_standard, unit),
@@ -134,8 +130,8 @@ def _details(subject: Subject) -> list[tuple[str, str]]:
             ("sample rate", rate),
             ("window", f"{counted(chain.window, 'sample')}, every {chain.hop:,}"),
             ("outputs", f"{len(chain.outputs):,} in {counted(len(chain.outputs.bands), 'band')}"),
-            ("taken", counted(info.counts["frames"], "frame")),
-            ("made", counted(info.windows, "window")),
+            ("frames", f"{info.counts['frames']:,}"),
+            ("windows", f"{info.windows:,}"),
         ]
     rows += [(name, f"{info.counts[key]:,}") for key, name in _COUNTS.items() if info.counts[key]]
     rows += [(f"refused: {reason}", f"{count:,}") for reason, count in sorted(info.refused.items())]

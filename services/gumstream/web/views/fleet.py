@@ -6,9 +6,9 @@ from typing import Any
 from gumstream.notation import percent, plus_minus
 from gumstream.store.alerts import KeptAlert
 from gumstream.store.windows import Latest
-from gumstream.web.arrangement import Group, arrange
+from gumstream.web.arrangement import arrange
 from gumstream.web.devices import RECENT_SECONDS, STATES, Device
-from gumstream.web.views.alerts import title
+from gumstream.web.views.alerts import firing, title
 from gumstream.web.views.figures import celsius, uncertainty
 from gumstream.web.views.notices import device_notices, state_notice
 from gumstream.web.watch import Snapshot
@@ -32,6 +32,7 @@ def fleet_view(snapshot: Snapshot, find: str) -> dict[str, Any]:
     return {
         "kind": "fleet",
         "states": [[state, counts[state]] for state in STATES if counts[state]],
+        "alerts": firing(snapshot.alerts),
         "found": len(found),
         "cards": [_card(snapshot.devices[name], alerts[name], now) for name in found[:MOST_CARDS]],
     }
@@ -59,19 +60,20 @@ def _card(device: Device, alerts: list[KeptAlert], now: float) -> dict[str, Any]
         if second.largest
     }
     return card | {
-        "figure": _headline(latest, groups),
+        "figure": headline(latest),
         "noise": uncertainty(latest.noise_standard, latest.budget.unit),
         "temperature": celsius(latest.window.temperature),
         "minute": [[(stored - now) / RECENT_SECONDS, u] for stored, u in largest.items()],
     }
 
 
-def _headline(latest: Latest, groups: list[Group]) -> dict[str, str]:
-    budget, unit = latest.budget, groups[0].unit
-    worst = arrange(budget).worst(budget.expanded)
-    name, confidence = arrange(budget).outputs.names[worst], percent(budget.confidence)
+def headline(latest: Latest) -> dict[str, str]:
+    """The one figure that stands for a device."""
+    budget, arrangement = latest.budget, arrange(latest.budget)
+    worst, unit = arrangement.worst(budget.expanded), arrangement.groups[0].unit
+    name, confidence = arrangement.outputs.names[worst], percent(budget.confidence)
     expanded = float(budget.expanded[worst])
-    if sum(len(group.positions) for group in groups) == 1:
+    if len(budget) == 1:
         text = plus_minus(float(latest.window.values[worst]), expanded, unit)
         return {"text": text, "caption": f"{name}, {confidence}"}
     caption = f"largest U, at {name}, {confidence}"

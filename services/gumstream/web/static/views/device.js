@@ -73,7 +73,7 @@ function plots(view) {
     panel(
       "noise",
       "Noise",
-      `standard deviation; ${stepCaption(view, "largest")}`,
+      `standard deviation; ${stepCaption(view, view.timeline.width > 1 ? "noisiest second" : "mean")}`,
       chart(noisePlot(view, view.noise), "Noise over time", "low"),
     ),
     panel("temperature", "Temperature", stepCaption(view, "mean"), temperature),

@@ -2,11 +2,11 @@
 
 import { current, link } from "../address.js";
 import { h } from "../dom.js";
-import { badge, chip } from "../parts.js";
+import { alertTable, badge, chip, panel } from "../parts.js";
 
 const MOST_ALERTS = 3;
 
-export function fleetView({ states, found, cards }) {
+export function fleetView({ states, found, cards, alerts, time }) {
   const value = current().get("find");
   const finder = { name: "find", type: "search", placeholder: "Find a device or site", value };
   let remark =
@@ -27,6 +27,7 @@ export function fleetView({ states, found, cards }) {
     ),
     h("div.cards", cards.map(card)),
     remark && h("p.muted", remark),
+    alerts.length > 0 && panel("active", "Active alerts", "", alertTable(alerts, time, true)),
   ];
 }
 

@@ -24,7 +24,7 @@ export function outputView(view) {
         panel(
           "value",
           "Value",
-          `with its ±U band, in ${last}`,
+          `with its ${view.limits ? "limits" : "±U band"}, in ${last}`,
           overWindows(valuePlot, "Value with its band"),
         ),
         panel(
@@ -101,7 +101,7 @@ function coherence({ coherence: { numbers, rows, omitted }, sources }) {
   if (!rows.length) return h("p.muted.blank", "No source reaches this output.");
   const names = numbers.map((number) => sources.find((source) => source.number === number).name);
   const cell = (value, row, column) => {
-    const depth = Math.round(80 * Math.min(Math.sqrt(Math.abs(value)), 1));
+    const depth = Math.round(65 * Math.min(Math.sqrt(Math.abs(value)), 1));
     const colour = `color-mix(in srgb, var(${value < 0 ? "--warn" : "--accent"}) ${depth}%, var(--ground))`;
     const text = value.toFixed(2).replace(/^-(?=0\.00)/, "");
     return h(
