@@ -11,7 +11,8 @@ from benchmarks import cortex_m4
 from gumstream.chainfile import parse_chain
 from gumstream.engine.device import DeviceEngine
 from gumstream.engine.results import Block
-from gumstream.firmware.board import SAMPLE_TYPES, Board
+from gumstream.firmware.adc import SAMPLE_TYPES
+from gumstream.firmware.board import Board
 from gumstream.firmware.c_header import c_header
 from gumstream.firmware.micropython_module import micropython_module
 from gumstream.wire.codec import decode_frame
@@ -24,6 +25,8 @@ WARNINGS = ["-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wshadow", "-Werr
 SANITIZED = ["-std=c99", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 SEND = ("both", "samples", "coefficients")
 RIG = (EXAMPLES / "rig-sine.toml").read_text()
+STAGES = RIG[: RIG.index("[algorithm]")]
+FFT = STAGES + '[algorithm]\ntype = "fft"\nwindow = 16\n'
 
 
 def run(*command, **options):
@@ -38,7 +41,7 @@ def rig_with(**algorithm):
     keys = {"type": "dwt", "wavelet": "spline4:4", "levels": 5, "window": 128}
     keys |= {"precision": "float32", **algorithm}
     lines = [f"{key} = {value!r}" for key, value in keys.items()]
-    return RIG[: RIG.index("[algorithm]")] + "\n".join(["[algorithm]", *lines, ""])
+    return STAGES + "\n".join(["[algorithm]", *lines, ""])
 
 
 def micropython(*words, path=()):
@@ -120,7 +123,7 @@ class Build:
         self._workshop, self.folder, self.chain = workshop, folder, parse_chain(text)
         self.path = folder / "chain.toml"
         self.path.write_text(text)
-        board = Board(self.chain, sample_type)
+        self.board = board = Board(self.chain, sample_type)
         self.dtype = np.dtype(SAMPLE_TYPES[board.sample_type])
         (folder / "gumstream_chain.h").write_text(c_header(board))
         (folder / "gumstream_chain.py").write_text(micropython_module(board))

@@ -1,6 +1,12 @@
 """The libraries build and install as the docs say."""
 
-import json
+import contextlib
+import os
+import pty
+import select
+import subprocess
+import tty
+from itertools import chain
 
 import pytest
 
@@ -69,10 +75,37 @@ def test_mpy_cross_compiles_for_esp32_and_rp2040(build, tmp_path, machine):
         run(tool("mpy-cross"), f"-march={machine}", "-o", tmp_path / "module.mpy", source)
 
 
-def test_the_package_for_mip_lists_every_module():
-    modules = sorted(f"gumstream/{path.name}" for path in MICROPYTHON.glob("gumstream/*.py"))
-    package = json.loads((MICROPYTHON / "package.json").read_text())
-    assert package["urls"] == [[module, module] for module in modules]
+def test_mpremote_installs_every_module(tmp_path):
+    """The board is the Unix port, on one of two pseudo-terminals that are joined back to back."""
+    (near, board_port), (far, tool_port) = terminals = pty.openpty(), pty.openpty()
+    tty.setraw(board_port)
+    tty.setraw(tool_port)
+    (tmp_path / "lib").mkdir()
+    install = ["resume", "mip", "install", MICROPYTHON / "package.json"]
+    with contextlib.ExitStack() as stack:
+
+        def start(command, **options):
+            process = stack.enter_context(subprocess.Popen(command, **options))
+            stack.callback(process.kill)
+            return process
+
+        for end in chain(*terminals):
+            stack.callback(os.close, end)
+        env = os.environ | {"MICROPYPATH": str(tmp_path / "lib")}
+        start([tool("micropython")], stdin=board_port, stdout=board_port, cwd=tmp_path, env=env)
+        greeting = b""
+        while b">>> " not in greeting:
+            greeting += os.read(near, 4096)
+        mpremote = start([tool("mpremote"), "connect", os.ttyname(tool_port), *install])
+        while mpremote.poll() is None:
+            for end in select.select([near, far], [], [], 0.05)[0]:
+                os.write(far if end == near else near, os.read(end, 4096))
+    assert mpremote.returncode == 0
+    installed, wanted = (
+        {path.name: path.read_bytes() for path in folder.glob("gumstream/*.py")}
+        for folder in (tmp_path / "lib", MICROPYTHON)
+    )
+    assert installed == wanted
 
 
 def test_codes_of_another_type_are_refused(build):
@@ -101,4 +134,4 @@ def test_the_board_example_runs_on_stand_ins_for_the_hardware(build, platform):
     assert windows[0]["A4[0]"].value == pytest.approx(4 * 1.65, abs=1e-3)
     assert engine.counts.mismatches == engine.counts.gaps == 0
     assert engine.reading == pytest.approx(27, abs=0.1)
-    assert engine.real_rate == pytest.approx(1000)
+    assert engine.real_rate == pytest.approx(200)

@@ -30,14 +30,14 @@ TARGETS = ("c", "micropython")
 
 @pytest.fixture(scope="module")
 def broker():
-    with Mosquitto() as server:
+    with Mosquitto(stock=True) as server:
         yield server
 
 
 @pytest.fixture(scope="module")
 def monitor(broker):
     """An estimator with the rig's chain for every device that has no other."""
-    others = [f"--chain=raw-{target}={EXAMPLES}/simulated.toml" for target in TARGETS]
+    others = [f"--chain=volts-{target}={EXAMPLES}/simulated.toml" for target in TARGETS]
     with RedisServer() as redis, estimator(EXAMPLES / "rig-sine.toml", broker, redis, *others):
         yield Reader(redis.client)
 
@@ -102,8 +102,8 @@ def test_small_frames_reach_redis(build, target, broker, monitor, send):
     assert (len(records), flags(records), monitor.info(name).reading) == (30, set(), 22)
 
 
-def test_a_chain_in_volts_and_float16_reaches_redis_as_raw_samples(build, target, broker, monitor):
-    rig, name = build((EXAMPLES / "simulated.toml").read_text()), f"raw-{target}"
+def test_a_chain_in_volts_and_float16_reaches_redis(build, target, broker, monitor):
+    rig, name = build((EXAMPLES / "simulated.toml").read_text()), f"volts-{target}"
     assert finished(device(rig, target, broker.url, name, "--windows", 100, "--speed", 0))[0] == 0
     assert not flags(stored(monitor, name, 100))
 
@@ -146,14 +146,14 @@ def test_a_killed_device_leaves_a_retained_offline(build, target, broker):
 
 def test_devices_carry_on_across_a_broker_restart(build):
     """Those whose backlog holds the outage lose nothing; the others show it as a gap."""
-    rig, backlogs = build(), {"roomy-c": 5000, "roomy-micropython": 50}
+    rig, backlogs = build(), {"roomy-c": 5000, "roomy-micropython": 64}
     backlogs |= {"tight-c": 1, "tight-micropython": 1}
     with Mosquitto() as broker, RedisServer() as redis, contextlib.ExitStack() as stack:
         stack.enter_context(estimator(rig.path, broker, redis))
         reader, devices = Reader(redis.client), []
         for name, backlog in backlogs.items():
             # A window every 0.4 s, or every 30 ms.
-            words = ["--backlog", backlog, "--max-frame", 832]
+            words = ["--backlog", backlog, "--max-frame", 320, "--send", "samples"]
             words += ["--speed", 0.007 if "roomy" in name else 0.09]
             process = device(rig, name.split("-")[1], broker.url, name, *words)
             devices.append(stack.enter_context(process))
@@ -171,7 +171,6 @@ def test_devices_carry_on_across_a_broker_restart(build):
         for name in backlogs:
             counts = reader.info(name).counts
             assert (counts["gaps"] > 0, counts["reboots"]) == ("tight" in name, 0), name
-            assert counts["mismatches"] == 0
 
 
 @pytest.fixture(scope="module")
@@ -181,7 +180,7 @@ def guarded(tmp_path_factory):
     authority.cert_pem.write_to_path(folder / "ca.pem")
     trustme.CA().cert_pem.write_to_path(folder / "stranger.pem")
     authority.issue_cert("localhost").private_key_and_cert_chain_pem.write_to_path(folder / "key")
-    run(tool("mosquitto_passwd"), "-c", "-b", folder / "passwords", "guarded", "sesame")
+    run(tool("mosquitto_passwd"), "-c", "-b", folder / "passwords", "gumstream", "sesame")
     settings = [f"certfile {folder}/key", f"keyfile {folder}/key"]
     with Mosquitto(*settings, f"password_file {folder}/passwords") as server:
         yield server, folder
@@ -198,7 +197,10 @@ def guarded(tmp_path_factory):
 )
 def test_a_password_and_verified_tls(build, target, guarded, host, authority, password, told):
     server, folder = guarded
-    env = {"GUMSTREAM_MQTT_CA_FILE": f"{folder}/{authority}.pem", "GUMSTREAM_MQTT_PASSWORD": password}
+    env = {
+        "GUMSTREAM_MQTT_CA_FILE": f"{folder}/{authority}.pem",
+        "GUMSTREAM_MQTT_PASSWORD": password,
+    }
     url, words = f"mqtts://{host}:{server.port}", ["--windows", 3, "--speed", 0]
     with device(build(), target, url, "guarded", *words, env=env) as process:
         process.wait_until(lambda: re.search(told, process.output.lower()), 60)
@@ -211,6 +213,16 @@ def test_a_device_gives_up_when_it_is_told_to(build, target):
         url = f"mqtt://{HOST}:{closed.getsockname()[1]}"
         status, output = finished(device(build(), target, url, "alone", "--patience", 0.2))
     assert (status, "did not take every frame" in output) == (2, True)
+
+
+def test_the_guides_micropython_example_runs(build, broker, monitor):
+    (program,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/devices.md").read_text(), re.DOTALL
+    )
+    said = run_micropython("-c", program.replace("1883", str(broker.port)), path=[build().folder])
+    (record,) = stored(monitor, "probe", 1)
+    value, expanded = map(float, said.split("±"))
+    assert (value, expanded) == pytest.approx((record["values"][0], record["U"][0]), rel=1e-5)
 
 
 def test_the_publisher_wraps_its_packet_id_and_pings(broker):

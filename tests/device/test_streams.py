@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 from gumstream.chainfile import parse_chain
-from tests.device.boards import SEND, Script, rig_with
+from tests.device.boards import FFT, SEND, Script, rig_with
 from tests.device.test_vectors import CODES, windows_of
-from tests.support.needs import EXAMPLES
 
 SMALL = rig_with(wavelet="db2", levels=2, window=16)
 OVERLAPPING = rig_with(wavelet="db2", levels=2, window=16, hop=6)
@@ -125,6 +124,15 @@ def test_buffers_that_the_adc_overwrote_become_a_gap(build, target):
         assert frame.samples.tolist() == CODES[frame.index :][:16].tolist()
 
 
+def test_a_block_whose_ticks_were_held_up_becomes_a_gap(build):
+    rig = build(SMALL)
+    script = Script(rig).say("adc", 16)
+    for part in range(8):
+        data = CODES[8 * part :][:8].astype(rig.dtype).tobytes().hex()
+        script.wait(167 + 200 * (part == 3)).say("sample", data, 1).say("take").say("poll")
+    assert [frame.index // 16 for frame in rig.play("micropython", script).frames] == [0, 2, 3]
+
+
 def test_a_reading_is_sent_once_and_an_impossible_one_never(build, target):
     rig = build()
     script = Script(rig).temperature(21.5).stream(CODES[:256], 128)
@@ -133,14 +141,17 @@ def test_a_reading_is_sent_once_and_an_impossible_one_never(build, target):
 
 
 def test_a_chain_that_a_board_cannot_compute_goes_as_raw_samples(build, target):
-    rig = build((EXAMPLES / "simulated.toml").read_text())
-    played = rig.play(target, Script(rig).stream(CODES[:64] / 4096, 64))
+    rig = build(FFT)
+    played = rig.play(target, Script(rig).stream(CODES[:64], 64))
     assert [frame.coefficients for frame in played.frames] == [None]
-    assert len(played.through(rig.chain)[1]) == 8
-    assert "cannot compute" in " ".join(*rig.play(target, Script(rig, "coefficients")).lines)
+    assert len(played.through(rig.chain)[1]) == 4
+    assert "cannot go alone" in " ".join(*rig.play(target, Script(rig, "coefficients")).lines)
 
 
-@pytest.mark.parametrize("options", [{"max_frame": 67}, {"backlog": 0}])
+@pytest.mark.parametrize(
+    "options", [{"max_frame": 67}, {"backlog": 0}, {"backlog": 3, "max_frame": 200}]
+)
 def test_buffers_too_small_to_work_with_are_refused(build, target, options):
     rig = build()
-    assert next(iter(options)) in " ".join(*rig.play(target, Script(rig, **options)).said("refused"))
+    (reason,) = rig.play(target, Script(rig, **options)).said("refused")
+    assert next(iter(options)) in reason

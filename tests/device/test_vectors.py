@@ -83,6 +83,10 @@ SHAPES = [
     *({"mode": mode, "wavelet": "sym8", "window": 5, "levels": 2} for mode in pywt.Modes.modes),
     {"mode": "smooth", "wavelet": "haar", "window": 2, "levels": 2},
     {"layout": "textbook"},
+    {"taper": "hann"},
+    {"taper": "hamming", "wavelet": "db2", "window": 24, "hop": 10, "levels": 2},
+    {"precision": "float16", "wavelet": "dmey", "window": 32},
+    {"precision": "float64", "wavelet": "db20", "window": 16, "levels": 4},
     {"layout": "textbook", "wavelet": "bior4.4", "window": 27, "levels": 3},
 ]
 
@@ -90,13 +94,30 @@ SHAPES = [
 @pytest.mark.parametrize("keys", SHAPES, ids=lambda keys: "-".join(map(str, keys.values())))
 def test_every_mode_and_layout_matches_the_server(build, keys):
     rig = build(rig_with(**keys))
-    windows = windows_of(rig.chain, CODES[:128])[:4]
-    codes, expected = CODES[: windows.size], rig.chain.algorithm.apply(windows)
+    codes = CODES[: min(4 * rig.chain.algorithm.window, 256)]
+    expected = rig.chain.algorithm.apply(windows_of(rig.chain, codes))
     for target in ("c", "micropython"):
         played = rig.play(target, Script(rig).stream(codes, 128))
         found = coefficients(played, rig.chain)
         np.testing.assert_allclose(found, expected, rtol=0, atol=2e-6 * abs(expected).max())
         assert played.through(rig.chain)[0].counts.mismatches == 0
+
+
+@pytest.mark.parametrize("target", ["c", "micropython"])
+def test_rounding_that_the_budget_lacks_joins_the_boards_u(build, target):
+    """At the edge, `smooth` gives db3 a straight line: a detail of zero, and so a U of zero."""
+    rig = build(rig_with(mode="smooth", wavelet="db3", window=37, levels=3))
+    codes = np.round(2076 + 1967 * np.sin(2 * np.pi * 5 / 48 * np.arange(37 * 60)))
+    played = rig.play(target, Script(rig).stream(codes, 37))
+    error = coefficients(played, rig.chain) - rig.chain.algorithm.apply(
+        windows_of(rig.chain, codes)
+    )
+    edge = rig.chain.algorithm.outputs.position("D1[0]")
+    declared, own = ErrorModel(rig.chain).budget().expanded, board_budget(rig, target)[0]
+    assert (abs(error[:, edge]) <= declared[edge]).mean() < 0.5
+    assert (abs(error[:, edge]) <= own[edge]).mean() > 0.85
+    assert own[edge] < 1e-5
+    assert "cannot go alone" in " ".join(*rig.play(target, Script(rig, "coefficients")).lines)
 
 
 def test_a_small_signal_on_a_large_offset_keeps_its_digits(build, target):
@@ -124,8 +145,9 @@ def test_the_board_gives_the_u_of_the_budget_command(build, cli, target, name):
 
 def test_a_tiny_u_and_a_known_bias_survive_float32(build, target):
     errors = """errors = [
-      { name = "offset", kind = "static", shape = "uniform", half_width = 3e-15, mean = 2e-15 },
+      { name = "offset", kind = "static", samples = MEASURED },
       { name = "noise", kind = "random", shape = "normal", std = 1e-15 }]"""
+    errors = errors.replace("MEASURED", str(np.linspace(-1e-15, 5e-15, 200).tolist()))
     text = f'[samples]\nrate = 1000\nunit = "A"\n[[stage]]\nname = "probe"\n{errors}\n'
     rig = build(text + "[algorithm]" + rig_with(levels=2, window=16).split("[algorithm]")[1])
     expanded, bias = board_budget(rig, target)

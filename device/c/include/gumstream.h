@@ -24,6 +24,8 @@ extern "C" {
 
 /* ---- What device-config fills in ---- */
 
+#define GS_LAYOUT 1
+
 typedef enum { GS_U16 = 1, GS_I16, GS_I32, GS_F32 } gs_sample_type;
 
 typedef enum {
@@ -56,6 +58,8 @@ typedef struct {
     uint32_t growth; /* a level of n values gives (n + growth) / 2 of each kind */
     uint32_t margin; /* how far the filters reach past either end */
     gs_filter low, high;
+    const float *taper; /* a weight for each sample of the window, or NULL */
+    bool needs_samples; /* the server's U would not hold for coefficients sent alone */
 } gs_chain;
 
 /* Outputs with the same budget share a row. A row has each source's U and shape. */
@@ -106,7 +110,9 @@ typedef struct {
     const char *frames_topic, *status_topic;
     gs_transport transport;
     size_t max_frame; /* GS_FRAME_BYTES holds a window whole; the least is GS_HEADER_BYTES + 4 */
-    uint8_t *backlog; /* holds backlog_bytes / max_frame frames; when full, the oldest is dropped */
+    /* It holds backlog_bytes / max_frame frames, which must be all that one gs_push makes. When it
+     * is full, the oldest is dropped. */
+    uint8_t *backlog;
     size_t backlog_bytes;
     float *work; /* GS_WORK_FLOATS; not needed for GS_SAMPLES */
     size_t work_floats;

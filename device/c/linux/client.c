@@ -103,7 +103,7 @@ gs_transport open_client(Client *client, const Options *options, gs_device *devi
 
     const char *const user = setting("GUMSTREAM_MQTT_USERNAME"), *const secret = password();
     if (user || secret)
-        mosquitto_username_pw_set(mosquitto, user ? user : options->device, secret);
+        mosquitto_username_pw_set(mosquitto, user ? user : "gumstream", secret);
     const char *const authority = setting("GUMSTREAM_MQTT_CA_FILE");
     if (options->tls && !authority)
         mosquitto_int_option(mosquitto, MOSQ_OPT_TLS_USE_OS_CERTS, 1);

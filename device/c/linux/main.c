@@ -8,7 +8,7 @@
 #include <sys/random.h>
 #include <time.h>
 
-enum { BLOCK = 128, STOPPING_S = 2 };
+enum { BLOCK = 128, STOPPING_S = 2, LONGEST_STAMP_S = 2000 };
 
 static volatile sig_atomic_t interrupted;
 static gs_device device;
@@ -38,12 +38,11 @@ static bool stalled(double patience, bool waiting) {
     return seconds() - since > patience;
 }
 
-/* Whole hops, about BLOCK samples; fewer where those would be slow to come, or flood the backlog.
- */
+/* Whole hops, about BLOCK samples; fewer where those would be slow to come or overfill a frame. */
 static size_t block_size(const Options *options) {
     const double hops = ceil((double)BLOCK / GS_HOP);
     const double fit = floor(options->max_frame / GS_FRAME_BYTES);
-    const double lasting = options->rate * (options->speed ? 0.25 : 60);
+    const double lasting = options->speed ? options->rate / 4 : INFINITY;
     return (size_t)fmax(1, fmin(GS_HOP * fmax(1, fmin(hops, fit)), lasting));
 }
 
@@ -95,9 +94,10 @@ int main(int count, char **words) {
              options.device);
     snprintf(status_topic, sizeof status_topic, GS_STATUS_TOPIC("%s", "%s"), options.site,
              options.device);
+    const bool slow = (double)block_size(&options) / options.rate > LONGEST_STAMP_S;
     gs_config config = {.chain = &gs_the_chain,
                         .content = options.content,
-                        .no_clock = options.from_stdin,
+                        .no_clock = options.from_stdin || slow,
                         .frames_topic = frames_topic,
                         .status_topic = status_topic,
                         .transport = open_client(&client, &options, &device, status_topic),

@@ -19,10 +19,10 @@ static const char usage[] =
     "                     0 goes as fast as the broker takes frames, and drops none\n"
     "  --rate HZ          the simulated ADC's real rate (the chain's)\n"
     "  --temperature C    send this reading every second\n"
-    "  --max-frame BYTES  (65536)\n"
+    "  --max-frame BYTES  (65536, or a whole window if that is more)\n"
     "  --backlog FRAMES   (256)\n"
     "  --patience S       give up when the broker takes nothing for so long (never)\n"
-    "The environment gives GUMSTREAM_MQTT_USERNAME (the device), GUMSTREAM_MQTT_PASSWORD or\n"
+    "The environment gives GUMSTREAM_MQTT_USERNAME (gumstream), GUMSTREAM_MQTT_PASSWORD or\n"
     "GUMSTREAM_MQTT_PASSWORD_FILE, and GUMSTREAM_MQTT_CA_FILE.\n";
 
 void fail(const char *format, ...) {
@@ -90,7 +90,7 @@ Options parse_options(int count, char **words) {
                        .rate = GS_RATE,
                        .temperature = NAN,
                        .patience = INFINITY,
-                       .max_frame = 65536,
+                       .max_frame = fmax(65536, GS_FRAME_BYTES),
                        .backlog = 256};
     for (int letter, place = 0; (letter = getopt_long(count, words, "h", known, &place)) != -1;) {
         const char *const name = known[place].name;

@@ -21,8 +21,8 @@ const char *gs_init(gs_device *device, const gs_config *config) {
         return "max_frame must be from 68 to 1047552";
     if (!config->backlog || config->backlog_bytes < config->max_frame)
         return "the backlog must hold at least max_frame bytes";
-    if (!chain->levels && config->content == GS_COEFFICIENTS)
-        return "a board cannot compute this chain's outputs; send samples";
+    if (chain->needs_samples && config->content == GS_COEFFICIENTS)
+        return "this chain's coefficients cannot go alone; send samples or both";
     memset(device, 0, sizeof *device);
     device->config = *config;
     if (!chain->levels)
@@ -31,6 +31,9 @@ const char *gs_init(gs_device *device, const gs_config *config) {
         (!config->work || config->work_floats < work_floats(chain)))
         return "work must hold GS_WORK_FLOATS";
     device->slots = (uint32_t)(config->backlog_bytes / config->max_frame);
+    if (device->config.content != GS_SAMPLES &&
+        device->slots * ((config->max_frame - GS_HEADER_BYTES) / 4) < chain->outputs)
+        return "the backlog must hold a window's coefficients";
     device->due = chain->window;
     return NULL;
 }

@@ -72,6 +72,9 @@ void gs_transform(const gs_chain *chain, const float *window, float *outputs, fl
     for (uint32_t level = 0; level < chain->levels; level++) {
         /* Each approximation waits at the front of `outputs`, while details fill it from behind. */
         memcpy(x, level ? outputs : window, n * sizeof *x);
+        if (!level && chain->taper)
+            for (uint32_t i = 0; i < n; i++)
+                x[i] *= chain->taper[i];
         const uint32_t half = (n + chain->growth) / 2;
         if (chain->mode == GS_PERIODIZATION && n % 2) {
             x[n] = x[n - 1];

@@ -6,14 +6,15 @@ import time
 import gumstream_chain as chain
 import machine
 import network
+from gumstream.mqtt import Publisher, tls_context
 
 from gumstream import Device, Sampler
-from gumstream.mqtt import Publisher
 
 WIFI, WIFI_PASSWORD = "your network", "its password"
-BROKER, PORT, PASSWORD = "your broker's address", 1883, None
+BROKER, PORT = "your broker's address", 1883
+USER, PASSWORD = "gumstream", "the broker's password"  # or None, None
 SITE, DEVICE = "lab", "board"
-CA_FILE = None  # for TLS: the authority's certificate, as a DER file on the board
+CA_FILE = None  # for TLS: the authority's certificate, as a file on the board
 
 if sys.platform == "rp2":
     adc, timer, sensor = machine.ADC(26), machine.Timer(-1), machine.ADC(4)
@@ -37,15 +38,10 @@ else:
 
 
 def tls():
-    import ssl
-
     import ntptime
 
     ntptime.settime()  # a certificate's dates are checked
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.verify_mode = ssl.CERT_REQUIRED
-    context.load_verify_locations(cafile=CA_FILE)
-    return context
+    return tls_context(CA_FILE)
 
 
 def join(wifi):
@@ -56,17 +52,24 @@ def join(wifi):
             print("Wi-Fi:", error)
 
 
+def start(tick):
+    try:
+        timer.init(freq=chain.RATE, callback=tick, hard=True)
+    except (TypeError, ValueError):  # the ESP32 and older firmware have soft callbacks only
+        timer.init(freq=chain.RATE, callback=tick)
+
+
 def main():
-    wifi = network.WLAN(network.STA_IF)
+    wifi = network.WLAN(network.WLAN.IF_STA)
     wifi.active(True)
+    wifi.config(pm=wifi.PM_NONE)  # a dozing radio would hold up every ack
     while not wifi.isconnected():
         join(wifi)
         time.sleep(1)
-    user = DEVICE if PASSWORD else None
-    client = Publisher(DEVICE, BROKER, PORT, user, PASSWORD, ssl=tls() if CA_FILE else None)
+    client = Publisher(DEVICE, BROKER, PORT, USER, PASSWORD, ssl=tls() if CA_FILE else None)
     device = Device(chain, client, SITE, DEVICE)
     sampler = Sampler(chain, adc.read_u16)
-    timer.init(freq=chain.RATE, callback=sampler.tick)
+    start(sampler.tick)
     last = time.ticks_ms()
     try:
         while True:

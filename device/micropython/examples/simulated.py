@@ -11,11 +11,12 @@ import sys
 import time
 from array import array
 from random import random
+from struct import calcsize
 
 import gumstream_chain as chain
+from gumstream.mqtt import Publisher, tls_context
 
 from gumstream import Device
-from gumstream.mqtt import Publisher
 
 
 def fail(message):
@@ -36,7 +37,7 @@ def options():
     parser.add_argument("--rate", type=float, default=chain.RATE, help="the ADC's real rate")
     parser.add_argument("--temperature", type=float, default=math.nan)
     parser.add_argument("--max-frame", dest="max_frame", type=int, default=0)
-    parser.add_argument("--backlog", type=int, default=32)
+    parser.add_argument("--backlog", type=int, help="frames")
     parser.add_argument("--patience", type=float, default=math.inf, help="seconds")
     return parser.parse_args()
 
@@ -55,13 +56,9 @@ def publisher(url, device):
         fail("--mqtt: not a URL of the form mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS")
     context = None
     if parts.group(1):
-        import ssl
-
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        context.verify_mode = ssl.CERT_REQUIRED
-        context.load_verify_locations(cadata=setting("CA") or fail("set GUMSTREAM_MQTT_CA_FILE"))
+        context = tls_context(setting("CA_FILE") or fail("set GUMSTREAM_MQTT_CA_FILE"))
     password = setting("PASSWORD")
-    user = setting("USERNAME") or (password and device)
+    user = setting("USERNAME") or (password and "gumstream")
     host, port = parts.group(2).strip("[]"), int(parts.group(3) or 0)
     return Publisher(device, host, port, user, password, ssl=context)
 
@@ -79,8 +76,8 @@ def simulate(codes, index, rate):
 
 def run(args):
     hops = -(-128 // chain.HOP)
-    hop_bytes = 4 * chain.HOP + (4 * chain.OUTPUTS if chain.LEVELS else 0)
-    max_frame = args.max_frame or min(64 + hops * hop_bytes, 65536)
+    hop_bytes = calcsize(chain.TYPECODE) * chain.HOP + (4 * chain.OUTPUTS if chain.LEVELS else 0)
+    max_frame = args.max_frame or 64 + hop_bytes * max(1, min(hops, 65536 // hop_bytes))
     client = publisher(args.mqtt, args.device)
     device = Device(
         chain,
@@ -91,8 +88,9 @@ def run(args):
         max_frame=max_frame,
         backlog=args.backlog,
     )
-    block = chain.HOP * max(1, min(hops, max_frame // hop_bytes))
-    block = max(1, min(block, int(args.rate * (0.25 if args.speed else 60))))
+    block = chain.HOP * max(1, min(hops, (max_frame - 64) // hop_bytes))
+    if args.speed:
+        block = max(1, min(block, int(args.rate / 4)))
     codes = memoryview(array(chain.TYPECODE, [0] * block))
     total = chain.WINDOW + (args.windows - 1) * chain.HOP if args.windows else math.inf
     start = heard = time.time()
@@ -125,7 +123,7 @@ def run(args):
 
 try:
     run(options())
-except (OSError, ValueError) as error:
+except (OSError, ValueError, MemoryError) as error:
     fail(error)
 except KeyboardInterrupt:
     sys.exit(130)

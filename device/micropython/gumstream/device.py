@@ -12,22 +12,35 @@ from .transform import Transform
 class Device:
     """`send` is "samples", "coefficients" or "both"; `backlog` counts frames.
 
-    The default `max_frame` holds a window whole, and the default `boot` is random.
+    By default a frame holds a window whole, the backlog holds 16 frames or two windows if that is
+    more, and `boot` is random.
     """
 
     def __init__(
-        self, chain, client, site, device, *, send="both", max_frame=None, backlog=16, boot=None
+        self, chain, client, site, device, *, send="both", max_frame=None, backlog=None, boot=None
     ):
+        if chain.LAYOUT != 1:
+            raise ValueError("take the library and device-config from one release")
+        if send == "coefficients" and chain.NEEDS_SAMPLES:
+            raise ValueError("this chain's coefficients cannot go alone; send samples or both")
         if send not in ("samples", "coefficients", "both"):
             raise ValueError("send must be samples, coefficients or both")
-        computes = send == "coefficients" or (send == "both" and chain.LEVELS)
+        computes = send != "samples" and chain.LEVELS
         self._chain, self._transform = chain, Transform(chain) if computes else None
         self._code_bytes = 0 if send == "coefficients" else calcsize(chain.TYPECODE)
+        outputs = chain.OUTPUTS if computes else 0
+        hop_bytes = (
+            chain.HOP if computes else max(chain.HOP, 128)
+        ) * self._code_bytes + 4 * outputs
         if max_frame is None:
-            hop = chain.HOP if computes else max(chain.HOP, 128)
-            outputs = chain.OUTPUTS if computes else 0
-            max_frame = HEADER_BYTES + hop * self._code_bytes + 4 * outputs
+            max_frame = HEADER_BYTES + hop_bytes
+        if not HEADER_BYTES + 4 <= max_frame <= 1047552:
+            raise ValueError("max_frame must be from 68 to 1047552")
         self._room = max_frame - HEADER_BYTES
+        if backlog is None:
+            backlog = max(16, 2 * (2 + hop_bytes // (self._room // 4 * 4)))
+        if backlog * (self._room // 4) < max(outputs, 1):
+            raise ValueError("the backlog must hold a frame, and a window's coefficients")
         boot = unpack("<I", os.urandom(4))[0] if boot is None else boot
         self.backlog = Backlog(chain, boot, max_frame, backlog)
         self.link = Link(client, site, device, self.backlog)

@@ -21,8 +21,6 @@ class Backlog:
     """When it is full, a new frame takes the place of the oldest."""
 
     def __init__(self, chain, boot, max_frame, frames):
-        if not HEADER_BYTES + 4 <= max_frame <= 1047552 or frames < 1:
-            raise ValueError("max_frame must be from 68 to 1047552, and backlog at least 1")
         self._chain, self._boot = chain, boot
         self._slots = [bytearray(max_frame) for _ in range(frames)]
         self._oldest = self.waiting = self.dropped = 0

@@ -1,7 +1,9 @@
 """A small MQTT 3.1.1 publisher, with umqtt's method names. `publish` waits for the broker's ack."""
 
 import errno
+import select
 import socket
+from binascii import a2b_base64
 from struct import pack
 
 _REFUSALS = {4: "the broker refused the user or the password", 5: "the broker refused the login"}
@@ -12,6 +14,20 @@ def _field(data):
     return pack(">H", len(data)) + data
 
 
+def tls_context(ca_file):
+    """Verifies the broker against one authority's certificate, in a PEM or a DER file."""
+    import ssl
+
+    with open(ca_file, "rb") as file:
+        certificate = file.read()
+    if b"-----BEGIN" in certificate:  # most builds read only DER
+        certificate = a2b_base64(certificate.split(b"-----")[2])
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.verify_mode = ssl.CERT_REQUIRED
+    context.load_verify_locations(cadata=certificate)
+    return context
+
+
 class Publisher:
     """`ssl` is an `ssl.SSLContext`. No step waits for longer than `timeout` seconds."""
 
@@ -20,7 +36,7 @@ class Publisher:
     ):
         self._id, self._server, self._port = client_id, server, port or (8883 if ssl else 1883)
         self._user, self._password, self._ssl, self._timeout = user, password, ssl, timeout
-        self._socket = self._will = None
+        self._socket = self._poller = self._will = None
         self._packet_id, self.keepalive = 0, keepalive
 
     def set_last_will(self, topic, msg, retain=False, qos=0):
@@ -73,6 +89,8 @@ class Publisher:
         self._socket.setsockopt(option[0], option[1], 1)
         if self._ssl:
             self._socket = self._ssl.wrap_socket(self._socket, server_hostname=self._server)
+        self._poller = select.poll()
+        self._poller.register(self._socket, select.POLLIN)
 
     def _close(self):
         old, self._socket = self._socket, None
@@ -93,7 +111,9 @@ class Publisher:
 
     def _expect(self, opening, more=0):
         """We subscribe to nothing and wait for each answer, so only one packet can come."""
-        answer = self._socket.read(len(opening) + more)
+        # A timer's callbacks go on during a poll, but on the ESP32 not during a read.
+        ready = self._poller.poll(int(1000 * self._timeout))
+        answer = self._socket.read(len(opening) + more) if ready else None
         if answer is None:
             raise OSError(errno.ETIMEDOUT)
         if len(answer) != len(opening) + more or not answer.startswith(opening):

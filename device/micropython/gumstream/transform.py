@@ -36,6 +36,12 @@ def _filter(taps, x, start, out, first, count):
         start += 2
 
 
+@micropython.native
+def _weigh(x, taper):
+    for i in range(len(taper)):
+        x[i] *= taper[i]
+
+
 class Transform:
     """Fill `window` with `convert`; `run` then gives the coefficients, in PyWavelets' order."""
 
@@ -62,6 +68,8 @@ class Transform:
         for level in range(chain.LEVELS):
             # Each approximation waits at the front of `outputs`, while details fill it from behind.
             x[first : first + n] = outputs[:n] if level else self.window
+            if chain.TAPER and not level:
+                _weigh(x[first:], chain.TAPER)
             half = (n + chain.GROWTH) // 2
             if n % 2 and chain.MODE == "periodization":
                 x[first + n] = x[first + n - 1]

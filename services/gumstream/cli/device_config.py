@@ -38,12 +38,8 @@ def run(args: argparse.Namespace) -> None:
     writers = {"c": c_header, "micropython": micropython_module}
     files = {path: args.language or _language(path) for path in args.output or ()}
     board = Board(load_chain(args.chain), args.sample_type)
-    if board.raw_because:
-        print(
-            f"{args.chain}: the device will send raw samples only, and the server will compute "
-            f"the outputs: {board.raw_because}",
-            file=sys.stderr,
-        )
+    for caution in board.cautions:
+        print(f"{args.chain}: {caution}", file=sys.stderr)
     if not files:
         print(writers[args.language or "c"](board), end="")
     for path, language in files.items():

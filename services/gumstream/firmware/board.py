@@ -1,152 +1,59 @@
 """The numbers that a board needs of a chain, whatever its language."""
 
-import math
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 
-from gumstream.arrays import Floats, Integers
-from gumstream.errors import GumstreamError
+from gumstream.arrays import Floats
+from gumstream.firmware.adc import SAMPLE_TYPES, SimulatedAdc, choose_type
+from gumstream.firmware.bank import FilterBank
+from gumstream.firmware.budget_table import BudgetTable
 from gumstream.metrology.algorithms.dwt import Dwt
-from gumstream.metrology.chain import Chain, Samples
+from gumstream.metrology.chain import Chain
 from gumstream.metrology.model import ErrorModel
 
-SAMPLE_TYPES = {"u16": "<u2", "i16": "<i2", "i32": "<i4", "f32": "<f4"}
-
-
-@dataclass(frozen=True, eq=False)
-class Filter:
-    """Output `i` is `Σ taps[k] * x[2 i + start + k]`."""
-
-    taps: Floats
-    start: int
-
-
-@dataclass(frozen=True)
-class FilterBank:
-    """A level of `n` values gives `(n + growth) // 2` of each kind, reading `margin` beyond."""
-
-    levels: int
-    mode: str
-    growth: int
-    margin: int
-    low: Filter
-    high: Filter
-
-    @classmethod
-    def of(cls, dwt: Dwt) -> "FilterBank":
-        length = dwt.wavelet.dec_len
-        wraps, textbook = dwt.mode == "periodization", dwt.layout == "textbook"
-        filters = []
-        for taps in (dwt.wavelet.dec_lo[::-1], dwt.wavelet.dec_hi[::-1]):
-            start = int(np.flatnonzero(taps)[0]) + (1 - length // 2 if wraps else 2 - length)
-            filters.append(Filter(np.trim_zeros(np.array(taps)), 0 if textbook else start))
-        growth = 1 if wraps else length - 1
-        margin = max(max(-each.start, each.start + len(each.taps) + growth - 2) for each in filters)
-        # At an odd length, periodization repeats the last value; the textbook just wraps.
-        return cls(dwt.levels, "periodic" if textbook else dwt.mode, growth, margin, *filters)
-
-
-@dataclass(frozen=True, eq=False)
-class BudgetTable:
-    """What the coherence rule needs: for each distinct budget, the sources' U, largest first."""
-
-    row: Integers
-    bias: Floats
-    expanded: Floats
-    shape: Integers
-    shape_coefficients: Floats
-
-    @classmethod
-    def of(cls, model: ErrorModel) -> "BudgetTable":
-        budget, algorithm = model.budget(), model.chain.algorithm
-        terms = budget.combination
-        pool = terms.pooled & (terms.term_shape == 0)
-        pooled = np.linalg.norm(terms.term_expanded * pool, axis=1)
-        expanded = np.column_stack([pooled, terms.term_expanded * ~pool])
-        shape = np.column_stack([np.zeros(len(pool), np.int64), terms.term_shape])
-        # Sources that are nothing but the server's own rounding would only take up flash.
-        expanded *= expanded > 1e-9 * expanded.max(axis=1, keepdims=True)
-        sources = max(1, np.count_nonzero(expanded, axis=1).max())
-        order = np.argsort(-expanded, axis=1, kind="stable")[:, :sources]
-        expanded = np.take_along_axis(expanded, order, 1)
-        shape = np.take_along_axis(shape, order, 1) * (expanded > 0)
-
-        bias = np.zeros(len(budget))
-        if isinstance(algorithm, Dwt):
-            bias = algorithm.apply(np.full((1, algorithm.window), model.correction(None)))[0]
-            bias *= abs(bias) > 1e-9 * abs(bias).max()
-        whole = np.column_stack([bias + 0.0, expanded[budget.group], shape[budget.group]])
-        rows, row = np.unique(whole.astype(np.float32), axis=0, return_inverse=True)
-        if len(rows) > 2**16:
-            raise GumstreamError(
-                f"{len(rows)} budgets are too many for a board; shorten the window"
-            )
-        return cls(
-            row.ravel(),
-            rows[:, 0],
-            rows[:, 1 : 1 + sources],
-            rows[:, 1 + sources :].astype(np.int64),
-            terms.shape_coefficients,
-        )
-
-
-@dataclass(frozen=True)
-class SimulatedAdc:
-    """The nominal signal in codes. A tone is (frequency, amplitude, phase of its cosine)."""
-
-    level: float
-    noise: float
-    tones: list[tuple[float, float, float]]
-    lowest: float
-    highest: float
-
-    @classmethod
-    def of(cls, model: ErrorModel, sample_type: str) -> "SimulatedAdc":
-        samples, nominal = model.chain.samples, model.nominal()
-        broadband = 0.0 if nominal.broadband is None else nominal.broadband.variance
-        variance = (nominal.noise_standard**2 + broadband) / samples.scale**2
-        if sample_type != "f32":
-            variance = max(variance - 1 / 12, 0)  # rounding to codes puts it back
-        phasors = (nominal.tones.phasor / samples.scale).tolist()
-        tones = zip(nominal.tones.frequency.tolist(), phasors, strict=True)
-        lowest, highest = np.clip(samples.limits or (-np.inf, np.inf), *code_range(sample_type))
-        return cls(
-            float((nominal.level + model.correction(None)) / samples.scale + samples.offset),
-            math.sqrt(variance),
-            [(hertz, abs(phasor), float(np.angle(phasor))) for hertz, phasor in tones],
-            float(lowest),
-            float(highest),
-        )
+_SAMPLES_TRIED = 2**16
+_HEADROOM = 0.7
+"""Of the server's tolerance, which must hold for far more windows than are tried here."""
+_NEGLIGIBLE_VARIANCE = 0.02
+"""Of an output's variance, so 1 % of its U."""
 
 
 class Board:
-    """`bank` is None, and `raw_because` says why, where the board can send only raw samples."""
+    """The board's arithmetic is tried here first, and it may send only what that shows to be right.
+
+    `bank` is None where it sends raw samples only. `needs_samples` forbids coefficients alone.
+    `cautions` say why, in sentences.
+    """
 
     def __init__(self, chain: Chain, sample_type: str | None = None) -> None:
-        algorithm, samples = chain.algorithm, chain.samples
-        self.chain, self.sample_type = chain, sample_type or _usual_type(samples)
-        if self.sample_type != "f32" and samples.limits and not _holds(self.sample_type, samples):
-            raise GumstreamError(
-                f"{self.sample_type} cannot hold the chain's limits, {list(samples.limits)}; "
-                "choose a wider --sample-type"
-            )
-        self.bank, self.raw_because = None, None
-        if not isinstance(algorithm, Dwt):
-            self.raw_because = "a board computes only the plain DWT"
-        elif algorithm.precision != "float32":
-            self.raw_because = (
-                f"a board computes in float32, and the chain's precision is {algorithm.precision}"
-            )
-        else:
-            self.bank = FilterBank.of(algorithm)
-        model = ErrorModel(chain, "coherence")
-        self.budget = BudgetTable.of(model)
+        samples, model = chain.samples, ErrorModel(chain, "coherence")
+        self.chain, self.sample_type = chain, choose_type(samples, sample_type)
         self.adc = SimulatedAdc.of(model, self.sample_type)
         offset = float(np.float32(samples.offset))
         self.scaling = np.array([offset, samples.offset - offset, samples.scale])
         self.period_ns = round(1e9 / samples.rate)
+        self.cautions: list[str] = []
+        self.bank = self._checked_bank()
+
+        assessment = model.assess(model.nominal())
+        budget = model.combined(model.output_errors(assessment))
+        excess = np.zeros(len(budget))
+        if self.bank:
+            counted = 0.0 if assessment.rounding is None else assessment.rounding
+            excess = self._rounding(self.bank) - counted
+            excess *= excess > _NEGLIGIBLE_VARIANCE * budget.standard**2
+        self.needs_samples = self.bank is None or bool(excess.any())
+        if excess.any():
+            worst = chain.algorithm.outputs.names[int(excess.argmax())]
+            self.cautions.append(
+                "Coefficients cannot go without their samples: "
+                f"a board's rounding of {worst} is beyond the chain's budget."
+            )
+        self.budget = BudgetTable.of(model, budget, excess)
+        if self.sample_type == "f32" and 0 < self.adc.noise < 2.0**-23 * self.adc.peak:
+            self.cautions.append(
+                "f32 samples are coarser than the chain's noise; describe the converter's codes "
+                "in [samples], and give --sample-type i32."
+            )
 
     @property
     def scratch_floats(self) -> int:
@@ -163,26 +70,34 @@ class Board:
     @property
     def heading(self) -> list[str]:
         """The lines that open a generated file, safe in a comment of either language."""
-        name = "".join(c if c.isprintable() and c not in "*\\" else " " for c in self.chain.name)
-        lines = [f"Written by `gumstream device-config` for: {name} (version {self.chain.version})"]
-        return [*lines, f"Raw samples only: {self.raw_because}."] if self.raw_because else lines
+        name = "".join(c if c.isprintable() and c not in "*\\?" else " " for c in self.chain.name)
+        origin = f"Written by `gumstream device-config` for: {name} (version {self.chain.version})"
+        return [origin, *self.cautions]
 
+    @property
+    def _trials(self) -> int:
+        return min(max(_SAMPLES_TRIED // self.chain.algorithm.window, 8), 256)
 
-def code_range(sample_type: str) -> tuple[float, float]:
-    dtype = np.dtype(SAMPLE_TYPES[sample_type])
-    info: Any = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
-    return float(info.min), float(info.max)
+    def _checked_bank(self) -> FilterBank | None:
+        algorithm, reason = self.chain.algorithm, "a board computes the DWT and nothing else"
+        if isinstance(algorithm, Dwt):
+            bank, random = FilterBank.of(algorithm), np.random.default_rng(0)
+            # Broadband windows, and steady ones, in which the filters' terms cancel.
+            windows = random.uniform(-1, 1, (self._trials, algorithm.window))
+            windows[::2] = windows[::2, :1] * (1 + 1e-3 * windows[::2])
+            error = bank.apply(windows.astype(np.float32)) - algorithm.apply(windows)
+            tolerance = algorithm.tolerance(windows, abs(windows).max(axis=1))
+            if (abs(error) <= _HEADROOM * tolerance).all():
+                return bank
+            reason = "in float32 a board's transform would not match the server's"
+        self.cautions.append(f"Raw samples only, from which the server computes: {reason}.")
+        return None
 
-
-def _holds(sample_type: str, samples: Samples) -> bool:
-    lowest, highest = code_range(sample_type)
-    return all(lowest <= limit <= highest for limit in samples.limits or ())
-
-
-def _usual_type(samples: Samples) -> str:
-    """Integers where the chain describes a converter's codes. Floats hold 24 bits, too."""
-    low, high = samples.limits or (0, 0)
-    scaled = (samples.offset, samples.scale) != (0, 1)
-    if scaled and high - low >= 255 and low % 1 == high % 1 == 0:
-        return next((name for name in SAMPLE_TYPES if _holds(name, samples)), "f32")
-    return "f32"
+    def _rounding(self, bank: FilterBank) -> Floats:
+        """Each output's mean squared error on a board, at the nominal signal."""
+        algorithm, samples = self.chain.algorithm, self.chain.samples
+        codes = self.adc.windows(self._trials, algorithm.window, samples.rate, self.sample_type)
+        offset, rest, scale = self.scaling.astype(np.float32)
+        found = bank.apply((codes.astype(np.float32) - offset - rest) * scale)
+        wanted = algorithm.apply((codes.astype(np.float64) - samples.offset) * samples.scale)
+        return np.asarray(((found - wanted) ** 2).mean(axis=0))

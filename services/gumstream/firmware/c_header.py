@@ -6,17 +6,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gumstream.firmware.board import Board, code_range
+from gumstream.firmware.adc import code_range
+from gumstream.firmware.board import Board
 from gumstream.wire.codec import MAX_FRAME_BYTES
 
 _C_TYPES = {"u16": "uint16_t", "i16": "int16_t", "i32": "int32_t", "f32": "float"}
 _HEADER_BYTES = 64
+_LAYOUT = 1
+"""Of the library's structs, which the header fills in by position."""
 
 
 def c_header(board: Board) -> str:
     lines = [f"/* {line} */" for line in board.heading]
     lines += ["#ifndef GUMSTREAM_CHAIN_H", "#define GUMSTREAM_CHAIN_H", ""]
-    lines += ['#include "gumstream.h"', ""]
+    lines += ['#include "gumstream.h"', "", f"#if GS_LAYOUT != {_LAYOUT}"]
+    lines += ['#error "take the library and device-config from one release"', "#endif", ""]
     for part in (_sizes, _chain, _budget, _simulated_adc):
         lines += [*part(board), ""]
     return "\n".join([*lines, "#endif", ""])
@@ -54,6 +58,8 @@ def _chain(board: Board) -> list[str]:
         "levels, mode, growth, margin": "0, GS_ZERO, 0, 0",
         "low": "{NULL, 0, 0}",
         "high": "{NULL, 0, 0}",
+        "taper": "NULL",
+        "needs_samples": str(board.needs_samples).lower(),
     }
     taps = []
     if bank := board.bank:
@@ -63,6 +69,9 @@ def _chain(board: Board) -> list[str]:
         for name, each in (("low", bank.low), ("high", bank.high)):
             taps.append(_array("float", f"gs_{name}_taps", each.taps))
             fields[name] = f"{{gs_{name}_taps, {len(each.taps)}, {each.start}}}"
+        if bank.taper is not None:
+            taps.append(_array("float", "gs_taper", bank.taper))
+            fields["taper"] = "gs_taper"
     body = [f"    {value}, /* {name} */" for name, value in fields.items()]
     return [*taps, "static const gs_chain gs_the_chain = {", *body, "};"]
 
@@ -108,4 +117,6 @@ def _array(kind: str, name: str, values: NDArray[Any]) -> str:
 def _numbers(values: NDArray[Any]) -> str:
     if values.dtype.kind != "f":
         return ", ".join(map(str, values.flat))
-    return ", ".join(f"{value!s}f" for value in values.astype(np.float32).flat)
+    singles = values.astype(np.float32)
+    singles[abs(singles) < np.finfo(np.float32).tiny] = 0  # some compilers refuse subnormals
+    return ", ".join(f"{value!s}f" for value in singles.flat)

@@ -7,11 +7,13 @@ from numpy.typing import NDArray
 from gumstream.firmware.board import Board
 
 _TYPECODES = {"u16": "H", "i16": "h", "i32": "i", "f32": "f"}
+_LAYOUT = 1
 
 
 def micropython_module(board: Board) -> str:
     algorithm, bank, table = board.chain.algorithm, board.bank, board.budget
     values: dict[str, object] = {
+        "LAYOUT": _LAYOUT,
         "FINGERPRINT": f"0x{board.chain.fingerprint:08X}",
         "TYPECODE": repr(_TYPECODES[board.sample_type]),
         "RATE": board.chain.samples.rate,
@@ -21,6 +23,7 @@ def micropython_module(board: Board) -> str:
         "OUTPUTS": len(algorithm.outputs),
         "SCALING": _array("f", board.scaling) + "  # offset, the rest of it, scale",
         "LEVELS": bank.levels if bank else 0,
+        "NEEDS_SAMPLES": board.needs_samples,
     }
     if bank:
         values |= {
@@ -29,6 +32,7 @@ def micropython_module(board: Board) -> str:
             "MARGIN": bank.margin,
             "LOW": f"({_array('f', bank.low.taps)}, {bank.low.start})",
             "HIGH": f"({_array('f', bank.high.taps)}, {bank.high.start})",
+            "TAPER": None if bank.taper is None else _array("f", bank.taper),
         }
     values |= {
         "SOURCES": table.expanded.shape[1],

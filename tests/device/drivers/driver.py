@@ -28,7 +28,10 @@ class Ticks:
 
 
 class Client:
+    """With the part of umqtt.simple that matters here: its packet id, which does not wrap."""
+
     up = True
+    pid = 0xFFFD
 
     def connect(self):
         print("connect", Ticks.now // 1000)
@@ -36,7 +39,9 @@ class Client:
             raise OSError("down")
 
     def publish(self, topic, msg, retain=False, qos=0):
-        assert qos == 1
+        self.pid += 1
+        if qos != 1 or self.pid > 0xFFFF:
+            sys.exit(4)
         if not self.up:
             raise OSError("down")
         print(topic.decode(), int(retain), bytes(msg).hex())
@@ -85,9 +90,11 @@ class Player:
         self.sampler._filled = self.sampler._taken = (1 << 28) - 4
 
     def sample(self, data, _interrupt):
-        tick = self.sampler.tick
-        for code in array(chain.TYPECODE, data):
+        tick, codes = self.sampler.tick, array(chain.TYPECODE, data)
+        Ticks.stamp -= len(codes) * (chain.PERIOD_NS // 1000)
+        for code in codes:
             self.code = code
+            Ticks.stamp = (Ticks.stamp + chain.PERIOD_NS // 1000) % PERIOD
             micropython.heap_lock()  # as in a hard interrupt
             tick(None)
             micropython.heap_unlock()

@@ -7,7 +7,7 @@ class Board:
     """Stands for every module and object that the example touches."""
 
     platform = sys.argv[1]
-    STA_IF = STAT_CONNECTING = STAT_GOT_IP = ATTN_11DB = 0
+    IF_STA = PM_NONE = STAT_CONNECTING = STAT_GOT_IP = ATTN_11DB = 0
     now = 0
     callback = None
 
@@ -15,10 +15,10 @@ class Board:
         self.pin = pin
 
     def __getattr__(self, name):
-        if name in ("ADC", "Pin", "Timer", "WLAN", "Publisher"):
+        if name in ("ADC", "Pin", "Timer", "WLAN", "Publisher", "tls_context"):
             return self if name == "ADC" else Board
-        if name in ("active", "status", "connect", "deinit", "disable_irq", "enable_irq"):
-            return lambda *_: 0
+        if name in ("active", "config", "status", "connect", "deinit", "disable_irq", "enable_irq"):
+            return lambda *_, **__: 0
         raise AttributeError(name)
 
     def __call__(self, pin, atten=None):
@@ -33,8 +33,10 @@ class Board:
     def raw_temperature(self):
         return 80.6
 
-    def init(self, freq, callback):
-        assert freq == 1000
+    def init(self, freq, callback, hard=False):
+        assert freq == 200
+        if hard and self.platform == "esp32":
+            raise ValueError("no hard timers")
         Board.callback = callback
 
     def publish(self, topic, msg, retain, qos):
@@ -50,9 +52,9 @@ class Board:
         return later - earlier
 
     def sleep_ms(self, _):
-        Board.now += 1
+        Board.now += 5
         Board.callback(None)
-        if Board.now == 1600:
+        if Board.now == 8000:
             raise SystemExit
 
 
