@@ -40,7 +40,7 @@ class CurrentBudget:
         if (inputs := (tracked, matters if self._drifts else None)) != self._inputs:
             self._inputs = inputs
             self._assessment = self._model.assess(self.conditions)
-            self.follows_window = self._assessment.outputs.follows_window
+            self.follows_window = self._assessment.follows_window
             self._typical: Budget | None = None
 
     def typical(self) -> tuple[Budget, bool]:

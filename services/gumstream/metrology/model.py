@@ -1,23 +1,24 @@
 """A chain's error model: conditions in, the budget of every output out."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gumstream.arrays import Floats
 from gumstream.errors import GumstreamError, suggestion
+from gumstream.metrology.algorithms.nonlinear import WindowErrors, WindowPropagation
 from gumstream.metrology.budget import Budget, one_line_each
 from gumstream.metrology.chain import Chain
 from gumstream.metrology.combining import METHODS, Term, combine
 from gumstream.metrology.conditions import Conditions
 from gumstream.metrology.grid import Grid
-from gumstream.metrology.propagation import OutputErrors
-from gumstream.metrology.rounding import Rounding
+from gumstream.metrology.propagation import OutputErrors, Propagation
+from gumstream.metrology.rounding import ROUNDING, Rounding
 from gumstream.metrology.sample_errors import SampleErrorModel
 from gumstream.metrology.shapes import NORMAL
 from gumstream.metrology.sources import SampleErrors, Source
 
-_ROUNDING = Source("rounding", "algorithm", "rounding")
 _NOTHING = Source("nothing declared", "", "random")
 
 
@@ -26,10 +27,34 @@ class Assessment:
     """The errors under one set of conditions, in the samples and at the outputs."""
 
     samples: SampleErrors
-    outputs: OutputErrors
+    propagation: Propagation
     rounding: Floats | None
     """Each output's variance."""
-    approximate: bool
+    overflows: bool
+
+    @cached_property
+    def outputs(self) -> OutputErrors:
+        """At a random moment of the signal, without rounding."""
+        return self.propagation.typical(self.samples)
+
+    @property
+    def approximate(self) -> bool:
+        return self.outputs.approximate or self.overflows
+
+    @property
+    def follows_window(self) -> bool:
+        return self._by_window is not None or self.outputs.follows_window
+
+    def of_window(self, samples: Floats, values: Floats) -> OutputErrors:
+        if self._by_window is not None:
+            return self._by_window.of_window(samples, values)
+        return self.propagation.in_window(self.samples, self.outputs, samples, values)
+
+    @cached_property
+    def _by_window(self) -> WindowErrors | None:
+        if isinstance(self.propagation, WindowPropagation):
+            return self.propagation.under(self.samples)
+        return None
 
 
 class ErrorModel:
@@ -42,7 +67,7 @@ class ErrorModel:
         self.grid = Grid(chain.samples.rate, chain.span)
         self.samples = SampleErrorModel(chain, self.grid)
         self.propagation = chain.algorithm.propagation(self.grid)
-        rounds = chain.algorithm.precision != "float64"
+        rounds = chain.algorithm.rounds
         self._rounding = Rounding(chain.algorithm, chain.samples.rate) if rounds else None
 
     def nominal(self) -> Conditions:
@@ -54,28 +79,27 @@ class ErrorModel:
         return self.combined(self.output_errors(self.assess(conditions or self.nominal())))
 
     def assess(self, conditions: Conditions) -> Assessment:
-        samples = self.samples.errors(conditions)
-        outputs = self.propagation.typical(samples)
         rounding, overflows = (
             self._rounding.variance(conditions) if self._rounding else (None, False)
         )
-        return Assessment(samples, outputs, rounding, outputs.approximate or overflows)
+        return Assessment(self.samples.errors(conditions), self.propagation, rounding, overflows)
 
     def output_errors(
         self, assessment: Assessment, window: tuple[Floats, Floats] | None = None
     ) -> OutputErrors:
         """Every error, rounding included: of a window's (samples, values), or else typical."""
-        found = assessment.outputs
-        if window is not None:
-            found = self.propagation.in_window(assessment.samples, found, *window)
+        found = assessment.outputs if window is None else assessment.of_window(*window)
         whole = OutputErrors(found.group, [*found.sources], [*found.terms], found.locked)
-        whole.approximate = found.approximate or assessment.approximate
+        whole.approximate, whole.joint = found.approximate or assessment.overflows, found.joint
         if self._rounding and assessment.rounding is not None:
             variance = np.bincount(found.group, assessment.rounding) / np.bincount(found.group)
             # Its own shape costs time, and tells only where it is a fair part of the sum.
             tells = not found.terms or (variance > 1e-3 * found.variance).any()
             shape = self._rounding.shape if tells else NORMAL
-            whole.add(_ROUNDING, Term(shape, np.sqrt(variance), pooled=True))
+            whole.add(ROUNDING, Term(shape, np.sqrt(variance), pooled=True))
+            if (joint := found.joint) is not None:
+                whole.joint = joint.widened(variance, self.chain.confidence)
+                whole.approximate |= bool((variance[joint.rows] > 0.2 * joint.standard**2).any())
         if not whole.terms:
             whole.add(_NOTHING, Term(NORMAL, np.zeros(found.group.max() + 1)))
         return whole
@@ -83,6 +107,8 @@ class ErrorModel:
     def combined(self, errors: OutputErrors) -> Budget:
         chain = self.chain
         combination = combine(errors.terms, self.method, chain.confidence, errors.locked)
+        if errors.joint is not None:
+            combination = errors.joint.imposed(combination, self.method)
         sources, combination = one_line_each(errors.sources, combination)
         return Budget(
             chain.algorithm.outputs,

@@ -11,6 +11,7 @@ from gumstream.arrays import Booleans, Complexes, Floats, Integers, compiled
 from gumstream.metrology.combining import Locked, Term
 from gumstream.metrology.conditions import Spectrum
 from gumstream.metrology.grid import Grid
+from gumstream.metrology.joint import Joint
 from gumstream.metrology.products import product_terms
 from gumstream.metrology.shapes import ARCSINE, NORMAL, UNIFORM
 from gumstream.metrology.sources import Random, SampleErrors, Source
@@ -61,6 +62,8 @@ class OutputErrors:
     follows_window: bool = False
     """Each window has errors of its own, which `Propagation.in_window` gives."""
     approximate: bool = False
+    joint: Joint | None = None
+    """For the groups whose error is no sum of their terms."""
 
     def add(self, source: Source, *terms: Term) -> None:
         """A source whose shape differs between rows has several terms, one in each row."""

@@ -10,7 +10,9 @@ from gumstream.metrology.algorithms.base import Algorithm
 from gumstream.metrology.conditions import Conditions
 from gumstream.metrology.shapes import NORMAL, Shape, measured
 from gumstream.metrology.sinusoids import carriers
+from gumstream.metrology.sources import Source
 
+ROUNDING = Source("rounding", "algorithm", "rounding")
 _SAMPLES_TRIED = 2**17
 _STEPS_AN_OCTAVE = 4
 

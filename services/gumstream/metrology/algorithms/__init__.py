@@ -5,7 +5,9 @@ import importlib
 from gumstream.metrology.algorithms.base import Algorithm
 from gumstream.metrology.table import Table
 
-TYPES = ("dwt", "fft", "fir", "matrix", "swt", "packets", "cwt", "filterbank")
+TYPES = (
+    "dwt", "swt", "packets", "cwt", "filterbank", "fft", "fir", "matrix", "rms", "autocorrelation",
+)  # fmt: skip
 
 
 def build_algorithm(table: Table) -> Algorithm:

@@ -88,6 +88,11 @@ class Algorithm(ABC):
         return []
 
     @property
+    def rounds(self) -> bool:
+        """Whether `apply_rounded` errs in a way that the propagation leaves uncounted."""
+        return self.precision != "float64"
+
+    @property
     def device_rounding(self) -> float:
         """Devices work in float32 at best, whatever the chain declares."""
         return max(float(np.finfo(self.precision).eps), float(np.finfo(np.float32).eps)) / 2
@@ -97,6 +102,10 @@ class Algorithm(ABC):
 
     def difference(self, real: Floats, ideal: Floats) -> Floats:
         return real - ideal
+
+    def shifted(self, values: Floats, offset: float) -> Floats:
+        """Rows of outputs as they would be with `offset` added to every sample, if that is known."""
+        return values
 
     def invert(self, values: Floats) -> Floats | None:
         """The window that gave these outputs, where they determine it."""
@@ -162,6 +171,9 @@ class LinearAlgorithm(Algorithm):
 
     def tolerance(self, windows: Floats, peak: Floats) -> Floats:
         return peak[:, None] * self._tolerance
+
+    def shifted(self, values: Floats, offset: float) -> Floats:
+        return values + self.apply(np.full((1, self.window), offset))
 
     def invert(self, values: Floats) -> Floats | None:
         return None if self._inverse is None else self._inverse @ values

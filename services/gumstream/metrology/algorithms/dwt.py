@@ -21,16 +21,33 @@ class Dwt(KernelAlgorithm):
     ) -> None:
         self.wavelet, self.levels, self.mode, self.layout = wavelet, levels, mode, layout
         approximation = sparse.eye_array(windowing.window, format="csr")
-        bands = {}
+        bands, reaches, size = {}, {}, 1.0
         for level in range(1, levels + 1):
             length = approximation.shape[0]
             low, high = one_level(wavelet, mode, layout, length)
             bands[f"D{level}"], approximation = high @ approximation, low @ approximation
-        bands[f"A{levels}"] = approximation
+            size = max(
+                size, *(abs(m).sum(axis=1).max() for m in (bands[f"D{level}"], approximation))
+            )
+            reaches[f"D{level}"] = size * level**0.5
+        bands[f"A{levels}"], reaches[f"A{levels}"] = approximation, reaches[f"D{levels}"]
         names = list(reversed(bands))
         outputs = Outputs(tuple(Band(name, bands[name].shape[0]) for name in names))
         matrix = sparse.vstack([bands[name] for name in names], "csr")
         super().__init__(windowing, outputs, Kernels.of(matrix))
+        self._bank_reach = np.repeat([reaches[n] for n in names], np.diff(outputs.starts))
+
+    def tolerance(self, windows: Floats, peak: Floats) -> Floats:
+        return np.maximum(super().tolerance(windows, peak), peak[:, None] * self._bank_tolerance)
+
+    @cached_property
+    def _bank_tolerance(self) -> Floats:
+        """A filter bank rounds at each level, even where a row at the edge cancels to nothing."""
+        wavelet = self.wavelet
+        gain = max(np.abs(wavelet.dec_lo).sum(), np.abs(wavelet.dec_hi).sum())
+        gain *= (3 + wavelet.dec_len**0.5) * (wavelet.dec_len if self.mode == "smooth" else 1)
+        gain *= 1 if self.taper is None else abs(self.taper).max()
+        return np.asarray(self.device_rounding * gain * self._bank_reach)
 
     def invert(self, values: Floats) -> Floats | None:
         return self._reconstruct(values) if self._reconstructs else super().invert(values)

@@ -10,6 +10,8 @@ from gumstream.metrology.grid import Grid
 from gumstream.metrology.propagation import Sensitivity
 
 LARGEST_WEIGHTS = 16
+_LONGEST_TABLE = 2048
+"""A table of covariances takes 2 kB for each sample, so longer rows are transformed whole."""
 
 
 def sensitivity_of(rows: Floats, grid: Grid) -> Sensitivity:
@@ -18,8 +20,12 @@ def sensitivity_of(rows: Floats, grid: Grid) -> Sensitivity:
     # A detail's weights cancel, but for the rounding of its published taps.
     static[abs(static) < 1e-10 * np.sqrt(white)] = 0
     length = rows.shape[1]
-    reach = min(1 << (length - 1).bit_length(), grid.span // 2)
-    spectral = np.maximum(lagged_products(rows) @ cell_covariances(grid, reach)[:length], 0)
+    if length > _LONGEST_TABLE:
+        parts = (fft.rfft(row, grid.span) for row in rows)
+        spectral = np.array([grid.mean(part.real**2 + part.imag**2) for part in parts])
+    else:
+        reach = min(1 << (length - 1).bit_length(), grid.span // 2)
+        spectral = np.maximum(lagged_products(rows) @ cell_covariances(grid, reach)[:length], 0)
     return Sensitivity(static, white, spectral, largest_weights(rows))
 
 
@@ -44,6 +50,11 @@ def lagged_products(rows: Floats) -> Floats:
     products = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[:, :length]
     products[:, 1:] *= 2
     return np.asarray(products)
+
+
+def covariances_of(power: Floats, grid: Grid) -> Floats:
+    """Of noise with this power in each cell, at distances of 0, 1, 2 and so on, up to the span."""
+    return np.asarray(fft.irfft(np.repeat(power / grid.white, np.diff(grid.edges))))
 
 
 @lru_cache(maxsize=8)
