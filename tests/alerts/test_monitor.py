@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 from itertools import pairwise
 
@@ -7,9 +8,11 @@ import pytest
 import gumstream
 from gumstream.engine.device import DeviceEngine
 from gumstream.metrology.simulation import step
+from gumstream.store.reader import Reader
 from gumstream.wire.frame import Frame
 from tests.alerts.streams import START, alerts_of, episode, example, frames, simulate, story
-from tests.support.stored import as_records
+from tests.support.servers import RedisServer
+from tests.support.stored import as_records, store_frames
 
 RIG = example()
 EVERYTHING = """
@@ -116,6 +119,30 @@ def test_a_device_that_sends_only_coefficients_is_watched_too():
 
 def test_a_rule_can_be_turned_off():
     assert simulate(example(alerts='[alerts]\noff = ["clipping"]'), 1, amplitude=1.3) == []
+
+
+def test_a_reset_ends_every_alert_and_a_lasting_cause_fires_anew():
+    stream, engine = list(frames(RIG, 1, amplitude=1.3)), DeviceEngine(RIG)
+    alerts = alerts_of(engine, stream[:5])
+    engine.reset_baseline()
+    alerts += alerts_of(engine, stream[5:])
+    assert story(alerts) == [*episode("clipping"), ("clipping", "firing")]
+
+
+def test_analyze_gives_the_alerts_that_the_estimator_stores(cli, tmp_path):
+    chain, path = tmp_path / "chain.toml", tmp_path / "samples.txt"
+    chain.write_text(example(alerts="[alerts]\nhold = 0.2").text)
+    stream = list(frames(RIG, 3.5, length=1000, noise=lambda t: 1 + (abs(t - 1.5) < 0.5)))
+    stream[20].samples[7] = 4095
+    np.savetxt(path, np.concatenate([frame.samples for frame in stream]))
+    lines = cli("analyze", path, "--chain", chain, "--jsonl").out.splitlines()
+    found = [json.loads(line) for line in lines if '"alert"' in line[:20]]
+    with RedisServer() as redis:
+        timed = [replace(frame, time=frame.index / 48000) for frame in stream]
+        store_frames(redis.client, chain, "rig", timed)
+        stored = [event.alert for event in Reader(redis.client).alerts_since("rig")]
+    assert story(stored) == episode("clipping") + episode("noise_drift")
+    assert found == [alert.record() for alert in stored]
 
 
 def test_programs_get_the_alerts():

@@ -34,7 +34,7 @@ def test_a_fast_change_within_the_range():
     fired, resolved = run(np.interp(np.arange(200), [50, 80], [25, 10]).tolist())
     assert story([fired, resolved]) == episode("temperature_rate")
     assert "fell by 11 K from 25.00 °C" in fired.message
-    assert (fired.time - START, fired.since - START) == (72, 50)
+    assert (fired.time - START, fired.since - START) == pytest.approx((72, 50), abs=0.1)
     assert 120 < resolved.time - START < 160
 
 

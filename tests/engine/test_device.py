@@ -122,6 +122,23 @@ def test_a_reboot_is_flagged_and_the_old_boots_frames_stay_duplicates():
     assert (engine.counts.reboots, engine.counts.duplicates) == (1, 1)
 
 
+def test_a_reading_alone_that_comes_again_is_a_duplicate():
+    engine = DeviceEngine(WARM)
+    first, second = Frame(1, 0, temperature=21.0), Frame(1, 500, temperature=25.0)
+    for frame in (first, first, second, second, first):
+        engine.push(frame, 0.0)
+    assert (engine.counts.duplicates, engine.reading) == (3, 25.0)
+
+
+def test_an_old_boots_last_frame_stays_a_duplicate_though_it_brought_no_samples():
+    last, engine = Frame(1, 300, temperature=21.0), DeviceEngine(RIG)
+    windows(engine, [*frames(codes(300), 100), last])
+    engine = DeviceEngine.restore(RIG, engine.snapshot())
+    new = frames(codes(300), 100, boot=2)
+    assert [w.index for w in windows(engine, [new[0], last, *new[1:]])] == [0, 128]
+    assert (engine.counts.reboots, engine.counts.duplicates, engine.counts.gaps) == (1, 1, 0)
+
+
 def test_only_windows_with_a_sample_at_a_limit_are_clipped():
     samples = codes(1280)
     samples[[127, 640]] = 4095, 0

@@ -50,6 +50,8 @@ class _Device:
     progress: int
     seen: float
     time: float
+    last_seen: float
+    """When `progress` was reached: by our two clocks, and by the estimator's."""
     heard: bool = False
     """Whether it has moved while we watched."""
 
@@ -155,8 +157,9 @@ class Watches:
         known = self._devices.get(info.device)
         if known and known.progress == progress(info):
             return known
-        time = min(info.last_seen or survey.time, survey.time)
-        return _Device(progress(info), survey.now, time, heard=known is not None)
+        last_seen = info.last_seen or 0.0
+        time = survey.time if known else min(last_seen, survey.time)
+        return _Device(progress(info), survey.now, time, last_seen, heard=known is not None)
 
     def _silence(self, info: DeviceInfo) -> Findings:
         device, estimator = self._devices[info.device], self._estimators[info.estimator]
@@ -164,7 +167,7 @@ class Watches:
         quiet = estimator.seen - max(device.seen, estimator.sound_since)
         if estimator.health is None or quiet - _lag(estimator.health) <= limit:
             return {} if device.heard and estimator.seen - device.seen <= limit else {cause: None}
-        if (info.last_seen or 0) - device.time < limit / 2:
+        if (info.last_seen or 0) - device.last_seen < limit / 2:
             told = "no frame has come"
             why = "; the broker says that it is offline" if info.status == "offline" else ""
         else:

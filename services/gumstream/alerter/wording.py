@@ -25,8 +25,8 @@ def body_of(kept: KeptAlert) -> str:
     if alert.source:
         lines.append(f"Source: {alert.source}")
     lines.append(f"Since: {_moment(alert.since)}")
-    # Chats read @everyone and <!channel> as calls, even in plain text.
-    return re.sub("[@<]", rf"\g<0>{_ZERO_WIDTH_SPACE}", "\n".join(lines))
+    # Some chats find calls and links even in plain text: @everyone, <!channel>, [a](b).
+    return re.sub(r"[@<]|\](?=\()", rf"\g<0>{_ZERO_WIDTH_SPACE}", "\n".join(lines))
 
 
 def _moment(seconds: float) -> str:

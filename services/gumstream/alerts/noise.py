@@ -17,8 +17,8 @@ from gumstream.metrology.chain import Chain
 from gumstream.metrology.propagation import MEASURED_NOISE
 from gumstream.notation import si
 
-_LEAST_FITS = 6
-"""No sum passes its threshold in fewer. One disturbance reaches three."""
+_LEAST_FITS, _FITS_BACK = 3, 6
+"""No sum passes its threshold in fewer, on the way out and on the way back."""
 _OVERLAP_EFFICIENCY = 18 / 19
 """Of Hann tapers half a span apart: each new sample counts as this much of an untapered one."""
 _ENOUGH_FREEDOM = 2000.0
@@ -43,7 +43,9 @@ class NoiseDrift(Rule):
         fits_a_second = samples.rate / (chain.span / 2)
         tests = settings.between_false_alarms * fits_a_second * 2 * len(bands.names)
         self._threshold = math.log(max(tests, 100))
-        self._most = self._threshold / max(math.ceil(noise.lasting * fits_a_second), _LEAST_FITS)
+        self._most = self._threshold / max(
+            math.ceil(noise.lasting * fits_a_second - 1e-9), _LEAST_FITS
+        )
         # Their median starts a baseline, so that one disturbed fit cannot.
         self._first_fits = min(max(round(noise.lasting * fits_a_second / 2), 3), 15)
         self._learning_fits = 0.0 if noise.declared else noise.learn * fits_a_second
@@ -184,7 +186,7 @@ def _weigh(
             evidence = freedom[band] / 2 * (seen / null - seen / other - math.log(other / null))
             if not own[_ALARMED] and own[_SUM] == 0:
                 own[_SINCE], own[_RUN] = time, 0
-            evidence = min(evidence, threshold / _LEAST_FITS if own[_ALARMED] else most)
+            evidence = min(evidence, threshold / _FITS_BACK if own[_ALARMED] else most)
             own[_SUM] = max(own[_SUM] + evidence, 0)
             # The first two fits of a run hold samples from before it; and the run may be long.
             own[_RUN] += 1
@@ -193,7 +195,7 @@ def _weigh(
                 own[_SUM], own[_ALARMED] = 0, 1 - own[_ALARMED]
             if own[_ALARMED]:
                 grade = max(grade, BEYOND if own[_SUM] == 0 else NEAR)
-            suspicious |= own[_SUM] > 2.5 * most
+            suspicious |= own[_SUM] > min(2.5 * most, threshold / 2)
     if grade != CLEAR or suspicious:
         return grade
     for band in range(len(freedom)):

@@ -34,7 +34,7 @@ class _Drift(Rule):
         self._rarely = -NormalDist().inv_cdf(max(0.5 / fits, 1e-300))
         self._coverage = NormalDist().inv_cdf((1 + chain.confidence) / 2)
         self._grade, self._count, self._since = CLEAR, 0, 0.0
-        self._found = (0.0, 0.0, "")
+        self._found: tuple[float, float, str | None] = (0.0, 0.0, None)
 
     @abstractmethod
     def _measure(self, conditions: Conditions, length: int) -> tuple[float, float]:
@@ -64,16 +64,21 @@ class _Drift(Rule):
         self._grade = NEAR if departure > _BACK * allowed else CLEAR
         if self._count < _FITS:
             return self._grade
-        self._found = (value, allowed, max(terms, key=lambda term: term[1])[0].name)
+        # Noise cannot hold a level off for long: the likeliest cause is the largest of the rest.
+        suspect, size = max(terms[1:], key=lambda term: term[1], default=(_NOISE, 0.0))
+        self._found = (value, allowed, suspect.name if size else None)
         return BEYOND
 
     def describe(self, at: Moment) -> Finding:
         (value, allowed, source), reference = self._found, self._reference.value
         unit, departure = self._model.chain.samples.unit, value - reference
+        told = "no source of the budget allows for that"
+        if source:
+            told = f"the largest source that could move it is {source}"
         return Finding(
             f"the {self._noun} is {si(abs(departure), unit)} "
             f"{'above' if departure > 0 else 'below'} its reference of {si(reference, unit, 5)}, "
-            f"where {si(allowed, unit)} is allowed; its largest uncertainty is {source}",
+            f"where {si(allowed, unit)} is allowed; {told}",
             since=self._since,
             value=value,
             limit=reference + math.copysign(allowed, departure),
@@ -117,7 +122,7 @@ class LevelDrift(_Drift):
             terms.append((each.source, self._coverage * standard))
         level = abs(self._reference.value)
         terms += [(g.source, self._coverage * (g.relative * level + g.floor)) for g in errors.gain]
-        return terms + _response_doubts(self._model, 0.0, self._coverage * level)
+        return terms
 
 
 class AmplitudeDrift(_Drift):

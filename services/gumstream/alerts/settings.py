@@ -15,6 +15,7 @@ from gumstream.metrology.transfer import as_phasors, real_transfer
 
 MOST_ENTRIES = 4096
 _YEAR = 365.25 * 86400
+_LASTING = 0.6
 _INDUSTRIAL_RANGE = (-40.0, 85.0)
 
 
@@ -104,8 +105,10 @@ def _noise(table: Table, chain: Chain) -> NoiseSettings:
         table.fail('a signal of kind "any" hides its noise, so "baseline" must be "learnt"')
     # A declared figure is often an upper limit, which real noise is well below.
     fall = math.inf if declared and "fall" not in table else _factor(table, "fall", 1.5)
-    learn = table.number("learn", max(4.0, 50 * chain.span / chain.samples.rate), least=0)
-    lasting = table.number("lasting", 0.6, least=0, most=1e9)
+    span = chain.span / chain.samples.rate
+    learn = table.number("learn", max(4.0, 20 * span), least=0)
+    # One disturbance is seen for a span and a half, so a slow chain waits for twice that.
+    lasting = table.number("lasting", _LASTING if span <= _LASTING else 3 * span, least=0, most=1e9)
     return NoiseSettings(declared, _factor(table, "rise", 1.15), fall, lasting, learn)
 
 

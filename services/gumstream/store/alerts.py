@@ -177,7 +177,7 @@ class AlertKeeper:
     def uncollected(
         self, devices: Sequence[str], most: int
     ) -> dict[str, list[tuple[str, Alert | None]]]:
-        """The next alerts of each device that has any, with their cursors. None is a damaged one."""
+        """Each device's next alerts, if any, with their cursors. None is a damaged one."""
         pipeline, found = self._client.pipeline(transaction=False), {}
         for device in devices:
             after = f"({self.collected.get(device, START)}"
