@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
-from gumstream.errors import GumstreamError, suggestion
+from gumstream.errors import GumstreamError
 from gumstream.metrology.outputs import Outputs
 from gumstream.results.plot import Plot
 from gumstream.results.summary import Summary
@@ -45,7 +45,7 @@ def write_results(
     """Write the records as the options ask, in bounded memory. `unit` is the chain's."""
     if args.jsonl and args.csv == "-":
         raise GumstreamError("--jsonl and --csv cannot both print; give --csv a file")
-    chosen = _positions(args.output or [], outputs)
+    chosen = outputs.select(args.output or [])
     summary = None if prints_records(args) else Summary(outputs, unit)
     plot = None
     if args.plot:
@@ -71,16 +71,3 @@ def write_results(
         plot.save()
     if summary:
         print(summary)
-
-
-def _positions(names: list[str], outputs: Outputs) -> list[int]:
-    positions: list[int] = []
-    for name in names:
-        if name in outputs.slices:
-            positions += range(len(outputs))[outputs.slices[name]]
-        elif name in outputs.names:
-            positions.append(outputs.position(name))
-        else:
-            mend = suggestion(name, [*outputs.slices, *outputs.names])
-            raise GumstreamError(f'--output: no output or band "{name}"; {mend}')
-    return positions

@@ -18,6 +18,7 @@ from gumstream.recordings.survey import Picker, Survey, alternating
 from gumstream.recordings.table import Table
 from gumstream.recordings.timeline import Timeline, simplest_rate
 
+_NO_READING = (-999.0, -999.9, -7999.0, -9999.0, -9999.9, -99999.0)
 _KEPT_BYTES = 16 << 20
 """A table up to this size is parsed only once."""
 
@@ -244,6 +245,10 @@ def _channel(table: Table, survey: Survey, options: FileOptions) -> Channel:
         rate, fault = None, "the sampling is uneven: no one rate fits its time stamps"
     elif timeline:
         step, doubt, _ = timeline.fit()
+        if doubt > 0.02 and timeline.spacing.tick > step:
+            step = timeline.spacing.step  # a line fits a few stairs badly
+        if clock.seconds and doubt > 0.02 and rate is None:
+            notes.append(f"its time stamps give the rate only to within {100 * doubt:.0f} %")
         if clock.seconds and 1e-100 < step * clock.seconds < 1e100:
             measured = simplest_rate(step * clock.seconds, doubt)
             if rate is None or abs(measured / rate - 1) > doubt + 1e-4:
@@ -276,6 +281,8 @@ def _channel(table: Table, survey: Survey, options: FileOptions) -> Channel:
     start = None
     if clock.origin is not None:
         start = clock.origin + survey.first_stamp * (clock.seconds or 0.0)
+    if survey.least in _NO_READING and survey.most < -survey.least / 2:
+        notes.append(f"{survey.least:g} is read as a number; if it marks a lost reading, delete it")
     if survey.whole and survey.most - survey.least > 16 and units.symbol(column.unit or "") == "V":
         notes.append("it holds only whole numbers of volts; if they are codes, give --scale")
     return Channel(

@@ -20,11 +20,13 @@ _SPELLINGS = {
     "m": "meter meters metre metres",
     "m/s²": "m/s^2 m/s2 m/s/s m/s**2",
     "s": "sec secs second seconds sek sekunde sekunden",
+    "ms": "millis",
+    "µs": "micros",
     "min": "min mins minute minutes",
     "h": "hr hrs hour hours",
     "d": "day days",
-    "°C": "°c ºc ˚c ℃ degc deg_c deg.c degrees_c celsius degrees_celsius °_c oc",
-    "°F": "°f ºf ℉ degf deg_f degrees_f fahrenheit",
+    "°C": "°c ºc ˚c ℃ degc deg_c deg.c degree_c degrees_c celsius degrees_celsius °_c oc",
+    "°F": "°f ºf ℉ degf deg_f degree_f degrees_f fahrenheit",
 }
 _CODES = frozenset(["code", "codes", "count", "counts", "cts", "lsb", "raw", "adu", "digits",
                     "bits", "adc", "fs"])

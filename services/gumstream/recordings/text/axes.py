@@ -46,6 +46,7 @@ def find_axes(columns: Sequence[Candidate], options: FileOptions) -> dict[int, i
         if not place and not ranks[0] and ranks[1] and _numbers_rows(column.numbers):
             ranks[0] = _COUNTER  # whatever its name
         apart = place and column.position > columns[place - 1].position + 1
+        apart = apart or (place == 1 and ranks[0] and _numbers_rows(columns[0].numbers))
         if apart and ranks[0] and not column.heading.label and not ranks[place + 1]:
             paired = after.position == column.position + 1
             ranks[place] = ranks[place] or _ELAPSED * (paired and steps_evenly(column.numbers))
@@ -85,7 +86,6 @@ def clock_of(
     named = bool(TIME_NAME.fullmatch(key)) or key == "t"
     if not (unit and units.seconds(unit)) and _counts(stamps) and (rate or not named):
         return Clock(place, 1 / rate if rate else None, stated_rate=rate)
-    unit = unit or {"millis": "ms", "micros": "us"}.get(key)
     seconds = units.seconds(unit) if unit else None
     size = abs(float(stamps[0])) if len(stamps) else 0.0
     for length in (seconds,) if seconds else (1.0, 1e-3, 1e-6, 1e-9):

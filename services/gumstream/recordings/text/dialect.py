@@ -62,7 +62,9 @@ def find_separator(lines: Sequence[str], options: FileOptions, *, guess: bool = 
         return separator
     body = [line[:2000] for line in lines if re.search("[0-9]", line)]
     body = [line for line in body if uncomment(line, ";") is None][-_SAMPLED:]
-    text = "".join(body)
+    text = "".join(
+        body[-max(len(body) // 2, 4) :]
+    )  # in a short file, the first half may be settings
     rare = [mark for mark, _ in Counter(re.findall(r"[^\w\s\"',;|.+-]", text)).most_common(3)]
     scores = {
         separator: sum(_score(line, separator) for line in body)

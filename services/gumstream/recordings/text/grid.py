@@ -62,7 +62,7 @@ class Grid:
 
 def find_grid(lines: Sequence[str], separator: str, data_line: int | None) -> Grid | None:
     """None if no line looks like samples."""
-    rows = [Row.parse(number, line, separator) for number, line in enumerate(lines, 1)]
+    rows = [Row.parse(number, line, separator) for number, line in enumerate(_unbroken(lines), 1)]
     rows = [row for row in rows if row.cells]
     if any(len(row.cells) > MOST_COLUMNS for row in rows):
         raise RecordingError(f"it has over {MOST_COLUMNS} columns; write a column for each channel")
@@ -83,6 +83,18 @@ def find_grid(lines: Sequence[str], separator: str, data_line: int | None) -> Gr
     first = plain[start].number
     above = [row for row in rows if row.number < first]
     return Grid(separator, above, body, "".join(kinds), keys)
+
+
+def _unbroken(lines: Sequence[str]) -> list[str]:
+    """A spreadsheet's heading may break lines within its quotes. It is put on its last line."""
+    found = list(lines)
+    for start, line in enumerate(found[:40]):
+        if line.count('"') % 2 and re.search(r'(^|[,;\t])"[^\W\d][^"]*$', line):
+            for end in range(start + 1, min(start + 64, len(found))):
+                if (whole := " ".join(found[start : end + 1])).count('"') % 2 == 0:
+                    found[start : end + 1] = [""] * (end - start) + [whole]
+                    break
+    return found
 
 
 def _shape(row: Row) -> str:
@@ -127,7 +139,7 @@ def _start(rows: Sequence[Row], usual: Sequence[int], core: Sequence[int], label
         if all(re.fullmatch(r"[-*]*", cell) for cell in rows[start - 1].cells):
             break  # a rule under the names
         start -= 1
-    while rows[start].kinds.count(NUMBER) == 1 == len(rows[start].kinds) < len(core) - 1:
+    while start < usual[0] and len(core) > 1 and rows[start].text.strip().isdecimal():
         start += 1  # a count of the rows
     return start
 

@@ -14,7 +14,7 @@ from gumstream.recordings.text.grid import Grid, Row, rough_numbers
 TIME_NAME = re.compile(
     r"(.* )?(time( ?stamps?)?|date ?time|elapsed|zeit|uhrzeit)( .*)?|\w*time|time\w*|date|datum"
     r"|temps|tiempo|tempo|tijd|tid|czas|[čc]as|aika|idő|zaman|время|时间|時間|시간"
-    r"|epoch|unix|millis|micros|ts|x ?(axis|value)"
+    r"|(epoch|unix)( .*)?|millis|micros|ts|x ?(axis|value)"
 )
 INDEX_NAME = re.compile(
     r"(sample|scan|record|row|point|reading|seq(uence)?|index|idx)s?"
@@ -22,6 +22,10 @@ INDEX_NAME = re.compile(
     r"|n[or]?|num(ber)?|count(er)?|id|[ikx]|unnamed 0|"
 )
 _LIST = re.compile("(head(er|ing)|column|field|label)s?")
+_FACTORED = re.compile(
+    r"([x×*] ?)?(10(\^|\*\*)?[-+⁻]?[0-9¹²³⁶⁹]*|1[eE][-+]?[0-9]+|0\.0*1) ?[mµu]?[VAs]"
+)
+"""A unit with a factor is kept whole, so that it is not taken for the plain one."""
 _SEARCHED = 40
 
 
@@ -60,7 +64,8 @@ def find_headings(grid: Grid) -> list[Heading]:
     for position in range(max(len(grid.kinds), len(names.cells) if names else 0)):
         heading = split_heading(names.cell(position) if names else "")
         unit = _bare(unit_row.cell(position)) if unit_row else ""
-        if kind(unit) == WORD and not _is_no_unit(unit):
+        own = heading.unit and names and unit_row and unit_row.number < names.number
+        if kind(unit) == WORD and not _is_no_unit(unit) and not own:
             heading = replace(heading, unit=unit)
         headings.append(heading)
     return headings
@@ -75,7 +80,8 @@ def split_heading(label: str) -> Heading:
         lettered = re.fullmatch("(?i)(ch(annel)?|phase|input) *", name) and unit in ("A", "C")
         squared = inner[2] and not re.fullmatch(r"[0-9:\s]*", unit)
         node = name in ("V", "I") and units.split(unit)[1] not in ("V", "A")  # as SPICE has them
-        if (units.is_known(unit) and not lettered and not node) or squared:
+        known = units.is_known(unit) and not lettered and not node
+        if known or squared or _FACTORED.fullmatch(unit):
             return Heading(" ".join(name.split()), unit, label)
     match = re.fullmatch(r"(.*?)(?:(?:^| )in | ?/ ?|, ?)([^\s,]+)( \(.*\))?", text)
     if match and units.is_known(match[2]) and not units.is_known(text):
@@ -84,6 +90,10 @@ def split_heading(label: str) -> Heading:
         name, word = match[1] or match[3], match[2] or match[4]
         if trailing := _trailing_unit(name.lower(), word):
             return Heading(text, trailing, label)
+    if match := re.fullmatch(
+        r"(?:[Tt]|[Tt]ime(?:[Ss]tamp)?|[Ee]lapsed)([MUN]s|Millis|Micros)", text
+    ):
+        return Heading("time", units.symbol(match[1].lower()), label)
     spelt = len(text) > 3 and units.symbol(text) != text
     return Heading(text, text if spelt or text in ("mV", "uV", "µV", "mA", "°C") else None, label)
 
@@ -159,6 +169,8 @@ def _covers(row: Row, grid: Grid) -> bool:
     """It has a cell over every column of values, but perhaps for the first."""
     values = grid.values
     missing = [position for position in values if row.kind(position) == EMPTY]
+    if row.cell(0).endswith((":", "=")) and missing not in ([], values[:1]):
+        return False
     return len(missing) < len(values) and (
         missing in ([], values[:1]) or len(missing) * 2 < len(values)
     )
@@ -203,7 +215,8 @@ def _holds_names(row: Row, grid: Grid) -> bool:
         wordy = len(text.split()) > (2 if row.comment else 4)
         paired = grid.separator == NONE and bool(re.search("[,;\t] *[0-9]", text))
         return not (wordy or paired or re.search("[:=]", text) or kinds == {NUMBER})
-    return not row.cell(0).endswith((":", "="))
+    heads = _names_axis(row) and kinds == {WORD} and row.number == grid.above[-1].number
+    return heads or not row.cell(0).endswith((":", "="))
 
 
 def _merit(row: Row, grid: Grid, unit_row: Row | None) -> tuple[bool, ...]:
@@ -229,4 +242,5 @@ def _follows_as_units(row: Row, names: Row, grid: Grid) -> bool:
     """A second row is of units, known or not, if it starts with that of the time."""
     first = _bare(row.cell(grid.values[0]))
     timed = units.seconds(first) is not None or first.lower() in ("sequence", "ts")
-    return row.number == names.number + 1 and timed
+    worded = NUMBER not in map(row.kind, grid.values)
+    return row.number == names.number + 1 and timed and worded

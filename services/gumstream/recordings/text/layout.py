@@ -37,6 +37,8 @@ _CALENDAR = (
 )
 _SPREADS = ((0, 6, "{}-{}-{} {}:{}:{}"), (0, 5, "{}-{}-{} {}:{}"), (3, 6, "{}:{}:{}"))
 _STATE = re.compile("stat(us|e)|flags?|quality|range|mode|alarms?|events?|comments?|notes?")
+_NUMBERED = re.compile("(channel|kanal|ch|sensor) (id|no|nr|number)|channel")
+_SWITCH = re.compile("(?i)true|false|on|off|yes|no|ok|pass|fail|good|bad|high|low")
 _MOST_LABELS = 256
 
 Rows = Callable[[], Iterator[list[str]]]
@@ -166,10 +168,14 @@ def _label_position(grid: Grid, headings: list[Heading]) -> int | None:
         if kind == NUMBER:
             named = _LABEL.fullmatch(key) and key != "signal"
             cycles = column[len(counts) :] == column[: -len(counts)] and len(counts) > 1
-            if named and cycles and all(map(str.isdecimal, counts)) and before:
+            surely = _NUMBERED.fullmatch(key) and len(counts) > 1
+            cycles = cycles and bool(named or (not key and "0" not in counts))
+            if (surely or cycles) and all(map(str.isdecimal, counts)) and len(grid.values) > 1:
                 return position
         elif _LABEL.fullmatch(key):
             return position
+        elif all(map(_SWITCH.fullmatch, counts)):
+            continue
         elif before and not _STATE.fullmatch(key) and not _holds_units(grid, position):
             turns = sum(a != b for a, b in pairwise(column)) / len(column)
             leads = position == 0 and not key  # another label may come only later

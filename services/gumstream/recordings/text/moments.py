@@ -20,9 +20,19 @@ _MOMENT = re.compile(
     rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:{_DATE}(?:,? +|[T_-]|$))?(?:{_CLOCK})?",
     re.IGNORECASE,
 )
-_YEAR_LAST = re.compile(r"(.* [0-9]{1,2}) +([0-9]+:[0-9:.]+(?: UTC| GMT)?) ([0-9]{4})")
 COMPACT = re.compile(r"((?:19|20)[0-9]{2}[01][0-9][0-3][0-9])([0-2][0-9]{5}(?:[.,][0-9]+)?)")
 """20260314092653, which passes for a number."""
+_SPELLINGS = [
+    (re.compile(pattern), usual)
+    for pattern, usual in (
+        (COMPACT.pattern, r"\1T\2"),
+        (r"(.* [0-9]{1,2}) ([0-9]+:[0-9:.]+)(?: [A-Z]{3,4})? ([0-9]{4})", r"\1 \3 \2"),
+        (r"(.*[0-9]:[0-9:.]+(?: [AP]M)?) [A-Z]{1,3}T", r"\1"),
+        (r"([0-9]{4})年([0-9]{1,2})月([0-9]{1,2})日 ?(.*)", r"\1-\2-\3 \4"),
+        (r"([-/.0-9]{8,10})[ T_]([0-9]{1,2})([-._])([0-9]{2})\3([0-9.,]{2,12})", r"\1 \2:\4:\5"),
+    )
+]
+"""Other ways to write a moment."""
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _UNIX_DAY = date(1970, 1, 1).toordinal()
 DAY = 86400
@@ -32,10 +42,12 @@ def _match(cell: str) -> re.Match[str] | None:
     cell = cell.strip("[]'")
     if match := _MOMENT.fullmatch(cell):
         return match
-    if match := COMPACT.fullmatch(cell):
-        return _MOMENT.fullmatch(match.expand(r"\1T\2"))
-    match = _YEAR_LAST.fullmatch(" ".join(cell.split()))
-    return match and _MOMENT.fullmatch(match.expand(r"\1 \3 \2"))
+    if match := re.fullmatch(r"([0-9]{1,2}) days?,? ([0-9]{1,2})(:[0-9:.]+)", cell):
+        return _MOMENT.fullmatch(f"{int(match[1]) * 24 + int(match[2])}{match[3]}")
+    for pattern, usual in _SPELLINGS:
+        if match := pattern.fullmatch(" ".join(cell.split())):
+            return _MOMENT.fullmatch(match.expand(usual))
+    return None
 
 
 def looks_like(cell: str) -> bool:
@@ -91,7 +103,8 @@ class Calendar:
             return None if days is None else days * DAY + time
         if self._first:
             return None
-        if self._previous and abs(time - self._previous) > 0.75 * self._period:  # past midnight
+        wrapped = abs(time - self._previous) > 0.75 * self._period  # past midnight
+        if self._previous and wrapped and max(time, self._previous) <= self._period:
             self._carried += self._period if time < self._previous else -self._period
         self._previous = time or 1e-9
         return time + self._carried

@@ -1,6 +1,7 @@
 """Lines as a program prints them to a terminal, turned into rows of cells.
 
-`12:00:01.250 -> 512,21.5` has a terminal's stamp in front, and `u=0.51 T=21.5` names its cells.
+`12:00:01.250 -> 512,21.5` has a terminal's stamp in front, `u=0.51 T=21.5` names its cells,
+and `[512, 21.5]` is wrapped.
 """
 
 import re
@@ -14,6 +15,7 @@ from gumstream.recordings.text import cells, dialect, moments
 _STAMPED = re.compile(r"\s*(?:\[([^\]]{5,40})\]|(\S{5,30}(?: \S{5,20})?) ->) ?(.*)")
 _LEADING = re.compile(r"\s*(\S{5,30}(?: [0-9]\S{4,20})?)[,;]?\s+(.*)")
 _NAME = r'(?<![\w.])"?([^\W\d]\w{0,30}(?: ?[(\[][^()\[\]]{1,12}[)\]]| [0-9]{1,3})?)"? *[:=] *'
+_WRAPPED = re.compile(r'\[([^\[\]]*)\],?|\((.*)\),?|<([^<>]*)>|"([^"]*)"')
 _BETWEEN = ' \t,;|{}">'
 _SAMPLED = 120
 _LONGEST = 2000
@@ -24,6 +26,7 @@ class Printout:
     separator: str
     stamped: bool
     names: tuple[str, ...] = ()
+    wrapped: bool = False
 
     @property
     def heading(self) -> str:
@@ -31,6 +34,8 @@ class Printout:
 
     def rewrite(self, line: str) -> str:
         """A line that does not fit stays as it is, to be told of as text."""
+        if self.wrapped:
+            return _unwrapped(line)
         stamp, rest = _unstamped(line, bool(self.names)) if self.stamped else ("", line)
         if self.names:
             named = _named(rest)
@@ -55,6 +60,9 @@ def find_printout(lines: Sequence[str], options: FileOptions) -> Printout | None
         names = tuple(name for name, count in counts.items() if count > 1)
         stamped = sum(bool(stamp) for stamp, _ in parts) > len(last) / 2
         return Printout("\t", stamped, names) if names else None
+    inner = [bare for line in last if (bare := _unwrapped(line)) != line]
+    if len(inner) > 0.9 * len(last) and cells.kind(inner[-1]) == cells.WORD:
+        return Printout(dialect.find_separator(inner, options), False, wrapped=True)
     rests = [rest for stamp, rest in (_unstamped(line, False) for line in last) if stamp]
     if len(rests) <= 0.9 * len(last):
         return None
@@ -62,6 +70,11 @@ def find_printout(lines: Sequence[str], options: FileOptions) -> Printout | None
     if separator == dialect.SPACES:
         return None  # the stamp is a cell already
     return Printout("\t" if separator == dialect.NONE else separator, True)
+
+
+def _unwrapped(line: str) -> str:
+    match = _WRAPPED.fullmatch(line.strip())
+    return match[match.lastindex or 0] if match else line
 
 
 def _unstamped(line: str, bare: bool) -> tuple[str, str]:

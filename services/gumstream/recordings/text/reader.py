@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import zip_longest
 from typing import BinaryIO
 
@@ -50,12 +51,16 @@ def read_text(opener: Callable[[], BinaryIO], options: FileOptions) -> Table:
         if turned := _transposed(head, separator):
             return read_text(lambda: io.BytesIO(turned.encode(text.encoding, "replace")), options)
         grid = find_grid(head, separator, options.data_line)
-        if len(head) < count or (grid and len(grid.body) > count / 4):
+        keyed = grid and grid.kinds[0] == cells.WORD and len(set(grid.column(0))) > count / 2
+        if len(head) < count or (grid and len(grid.body) > count / 4 and not keyed):
             break
     if grid is None:
         raise RecordingError(
             "it holds no rows of numbers; if it should, give --separator or --encoding"
         )
+    if not printout and _aligned_by_tabs(grid):
+        text.rewrite = partial(re.sub, r"\t\s*\t", "\t")
+        grid = find_grid(text.head(len(head)), separator, options.data_line) or grid
     if printout and printout.names:
         names_row = Row.parse(grid.above[-1].number if grid.above else 0, printout.heading, "\t")
         grid = replace(grid, above=[*grid.above, names_row])
@@ -66,6 +71,15 @@ def read_text(opener: Callable[[], BinaryIO], options: FileOptions) -> Table:
     if text.guessed and not names.replace("°", "").replace("µ", "").isascii():
         table.notes.append(f"its names are read as {text.encoding}; --encoding changes that")
     return table
+
+
+def _aligned_by_tabs(grid: Grid) -> bool:
+    """Every row has a cell for each name, but after more tabs or fewer."""
+    rows = [*grid.above[-1:], *grid.body]
+    if grid.separator != "\t" or not grid.above or not all(row.cell(0) for row in rows):
+        return False
+    filled = {sum(map(bool, row.cells)) for row in rows}
+    return len(filled) == 1 and len({len(row.cells) for row in rows}) > 1
 
 
 def _transposed(lines: list[str], separator: str) -> str | None:

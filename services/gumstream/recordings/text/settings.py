@@ -7,6 +7,7 @@ from typing import NamedTuple
 from gumstream.recordings import units
 from gumstream.recordings.text import cells
 from gumstream.recordings.text.cells import EMPTY, NUMBER, WORD
+from gumstream.recordings.text.dialect import SPACES
 from gumstream.recordings.text.grid import Grid, Row
 from gumstream.recordings.timeline import simplest_rate
 
@@ -15,16 +16,16 @@ RATE = re.compile(
     r"|rate|sr|abtast(rate|frequenz)|samples per sec(ond)?"
 )
 INTERVAL = re.compile(
-    r"((\w+ )?(sampl(e|ing)|time|scan|log(ging)?|record(ing)?|storage|wf|[xth]|horizontal) ?"
+    r"((\w+ )?(sampl(e|ing)|time|scan|log(ging)?|record(ing)?|storage|wf|[xth]|x axis|horizontal) ?"
     r"(interval|period|step|incr?(ement)?|delta|spacing))|increment|interval|d[tx]|delta ?[xt]"
     r"|h ?resolution|sampl(e|ing) time|abtastintervall|time per (sample|point)"
 )
 TIMING = RATE, INTERVAL
 UNIT = re.compile(
-    r"((vert(ical)?|y|v|channel|signal|data) ?(axis )?)?units?( label| ?name)?|einheit"
+    r"((vert(ical)?|y|v|channel|signal|data|amplitude) ?(axis )?)?units?( label| ?name)?|einheit"
 )
 TIME_UNIT = re.compile(r"(horizontal|horz|x|h|time) ?(axis )?units?( label)?")
-NAME = re.compile(r"source|(trace|channel|signal) ?(names?|titles?)?|names?")
+NAME = re.compile(r"source|(trace|channel|signal) ?(names?|titles?)?|(ch )?names?")
 _TITLE = re.compile("title")
 _OTHER = re.compile(
     r"model|serial( n\w+)?|firmware.*|operator|instrument|device|record length|points|start"
@@ -110,8 +111,11 @@ class Settings:
         return self._own(own, position, place, count)
 
     def _own(self, found: list[Setting], position: int, place: int, count: int) -> str | None:
-        if len(found) == count and all(len(s.values) == 1 and -1 not in s.values for s in found):
+        general = {s.values[-1] for s in found if -1 in s.values and s.beside is None}
+        if len(found) == count and all(len(s.values) == 1 and s.beside is None for s in found):
             own = [found[place]]  # each channel has a block of settings
+        elif len(general) > 1:
+            own = [s for s in found if position in s.values]
         else:
             own = [s for s in found if position in s.values or -1 in s.values or count == 1]
         return re.sub(r"^\w+:", "", own[0].at(position)) if own else None
@@ -119,8 +123,10 @@ class Settings:
 
 def _find(grid: Grid) -> Iterator[Setting]:
     for row, below in zip(grid.above, [*grid.above[1:], grid.body[0]], strict=False):
-        yield from _in_text(row.text[:2000])
-        yield from _across(row, grid.separator)
+        written = list(_in_text(row.text[:2000]))
+        if not (written and grid.separator == SPACES):  # where the words are in no columns
+            yield from _across(row, grid.separator)
+        yield from written
         for position, cell in enumerate(row.cells):
             under = below.kind(position) == NUMBER and row.kind(position + 1) != NUMBER
             sampled = below is grid.body[0] and all(grid.column(position)[:2])
@@ -159,7 +165,7 @@ def _across(row: Row, separator: str) -> Iterator[Setting]:
         again = row.cells.count(row.cells[position]) > 1
         if place == 0 and not again and len({row.kind(at) for at in after}) == 1:
             yield _setting(row.cells[position], {at: row.cells[at] for at in after})
-        else:
+        elif not UNIT.fullmatch(key_of(row.cells[position])) or units.is_known(row.cell(after[0])):
             unit = row.cell(after[0] + 1)
             known = units.seconds(unit) or _RATE_UNIT.fullmatch(unit)
             yield _setting(row.cells[position], {after[0]: row.cells[after[0]]}, unit * bool(known))
