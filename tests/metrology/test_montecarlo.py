@@ -10,9 +10,7 @@ from gumstream.metrology.model import ErrorModel
 from gumstream.metrology.montecarlo import monte_carlo
 from tests.support.chains import NOISE, chain_of
 from tests.support.needs import EXAMPLES
-
-CHECKED_ROW = np.array([72.90, 66.83, 52.34, 54.62, 43.67, 43.73, 43.70, 43.15]) / 1000
-"""U of the thesis's simulated chain, from an independent run of 2·10⁶ trials."""
+from tests.support.published import CHECKED_ROW
 
 DB2 = {"type": "dwt", "wavelet": "db2", "levels": 2, "window": 8}
 SAMPLE = {"type": "fir", "taps": [1.0]}

@@ -1,1 +1,1 @@
-"""Recordings whose input is known: reading them, checking a chain on them, writing one from them."""
+"""Chains held against measurements: the files and reports of `identify` and `verify`."""

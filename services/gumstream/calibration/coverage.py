@@ -10,6 +10,7 @@ from gumstream.arrays import Floats
 from gumstream.engine.device import DeviceEngine
 from gumstream.engine.results import Block
 from gumstream.metrology.chain import Chain
+from gumstream.metrology.identification.applied import Truth
 from gumstream.wire.frame import Frame
 
 
@@ -22,6 +23,9 @@ class Coverage:
     squared_error: Floats
     claimed_variance: Floats
     windows: int = 0
+    unflagged: int = 0
+    held_unflagged: float = 0.0
+    """Summed over the windows with no flag: the part of each one's outputs."""
     flags: Counter[str] = field(default_factory=Counter)
 
     @classmethod
@@ -42,9 +46,9 @@ class Coverage:
 
 
 def measure_coverage(
-    chain: Chain, method: str | None, frames: Iterable[Frame], ideal: Floats
+    chain: Chain, method: str | None, frames: Iterable[Frame], truth: Truth
 ) -> Coverage:
-    """`ideal` is the ideal chain's samples from index 0. Every window counts, flagged or not."""
+    """`truth` starts at index 0. Every window counts, flagged or not."""
     engine, algorithm = DeviceEngine(chain, method), chain.algorithm
     found = Coverage.empty(len(algorithm.outputs))
     for frame in frames:
@@ -52,11 +56,16 @@ def measure_coverage(
             if not isinstance(block, Block):
                 continue
             starts = block.index + block.hop * np.arange(len(block))
-            wanted = algorithm.apply(ideal[starts[:, None] + np.arange(algorithm.window)])
+            windows = truth.samples[starts[:, None] + np.arange(algorithm.window)]
+            wanted = algorithm.ideal(windows, truth.mean_square)
             errors = algorithm.difference(block.values, wanted)
             # The ideal outputs have float64's own rounding, which shows where U is zero.
             slack = 1e-13 * np.abs(wanted).max(initial=0)
-            found.held += (np.abs(errors) <= block.budget.expanded + slack).sum(axis=0)
+            held = (np.abs(errors) <= block.budget.expanded + slack).sum(axis=0)
+            found.held += held
+            if not block.flags:
+                found.unflagged += len(block)
+                found.held_unflagged += float(held.mean())
             found.error += errors.sum(axis=0)
             found.squared_error += np.square(errors).sum(axis=0)
             found.claimed_variance += len(block) * block.budget.standard**2

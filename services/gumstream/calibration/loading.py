@@ -26,6 +26,10 @@ class Loader:
         self._like, self._options = like, options
         self.rate = options.rate
         self.notes: list[tuple[Path, list[str]]] = []
+        self.unit: str | None = None
+        """Of the raw samples, where the files state a physical one."""
+        self.factor = options.scale
+        """From the files' numbers to those raw samples."""
         self._first: tuple[str, str | None] | None = None
 
     def measurement(self, entry: Entry) -> Measurement:
@@ -65,6 +69,9 @@ class Loader:
         return TemperatureLog(str(path), samples, readings)
 
     def _raw(self, path: Path, recording: Recording) -> Floats:
+        channel = recording.channel()
+        unit = self._options.unit or channel.unit
+        self._note_unit(unit)
         if self._like:
             playback = Playback(recording, self._like)
             # Its remarks on temperature are about the base, which has none yet.
@@ -72,16 +79,23 @@ class Loader:
                 (path, [note for note in playback.notes if "temperature" not in note])
             )
             return np.concatenate([run.values for run in playback.runs()])
-        channel = recording.channel()
         self.notes.append((path, [*recording.notes, *channel.notes]))
-        unit = self._options.unit or channel.unit
         other, theirs = self._first = self._first or (recording.name, unit)
         if unit != theirs:
             raise RecordingError(
                 f"{path} is in {unit or 'no unit'}, but {other} in {theirs or 'none'}; "
                 "save them alike, or give --unit if they are"
             )
-        return _joined(channel)[0] * self._options.scale
+        return np.asarray(_joined(channel)[0] * self._options.scale)
+
+    def _note_unit(self, unit: str | None) -> None:
+        if self.unit or not unit or units.is_code(unit):
+            return
+        if self._like is None or self._options.samples == "raw":
+            self.unit = unit
+        elif (self._like.samples.offset, self._like.samples.scale) == (0, 1):
+            self.unit = self._like.samples.unit
+            self.factor *= units.factor(unit, self.unit) or 1
 
 
 def _joined(channel: Channel) -> Floats:

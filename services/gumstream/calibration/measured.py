@@ -21,9 +21,7 @@ Entries = dict[str, Any]
 def response_stage(response: FittedResponse, rate: float) -> Entries:
     rest, standard = response.tables(rate)
     table = [[f, round(gain, 7), round(phase, 7) + 0.0] for f, gain, phase in rest.tolist()]
-    doubts = [[f, rounded(gain), rounded(phase)] for f, gain, phase in standard.tolist()]
-    if response.passes_levels:  # the scale is the gain for a level, and has its own uncertainty
-        table, doubts = [[0, 1, 0], *table], [[0, 0, 0], *doubts]
+    doubts = [list(map(rounded, row)) for row in standard.tolist()]
     entries = _filter(response.filter)
     if lead := response.lead():
         entries["delay"] = Remarked(
@@ -56,6 +54,9 @@ def sample_errors(findings: Findings) -> list[Remarked]:
             "per_kelvin_std": rounded(drift.standard),
         }
         errors.append(Remarked(remark, {"name": "zero drift", "kind": "temperature", **sizes}))
+        if drift.rest:
+            remark = "What the log leaves about the drift's line: a lag, a bend or a wander."
+            errors.append(_error(remark, "uncorrected drift", "static", std=drift.rest))
     if calibration and calibration.whole:
         step = {"name": "quantisation", "kind": "quantisation", "step": rounded(scale, 9)}
         errors.append(Remarked("One code.", step))
@@ -85,7 +86,8 @@ def _calibration_errors(calibration: Calibration, findings: Findings) -> list[Re
             std=wider * line.slope_standard * scale,
         ),
     ]
-    if nonlinearity := wider * calibration.nonlinearity * scale:
+    # Widened before the noise is taken off: a few levels may line up by chance.
+    if nonlinearity := float(np.sqrt((wider * line.scatter) ** 2 - line.least_scatter**2)) * scale:
         errors.append(_nonlinearity(nonlinearity, findings.like, float(np.ptp(line.x))))
     if noise := widening(calibration.noise_freedom) * calibration.noise * scale:
         ends = calibration.deviations.min() * scale, calibration.deviations.max() * scale
@@ -101,7 +103,8 @@ def _nonlinearity(standard: float, like: Chain, span: float) -> Remarked:
     """What kind of error it is depends on how much of the calibrated span the signal sweeps."""
     remark, signal = "The levels' scatter about the line, widened likewise.", like.signal
     if signal.kind == "dc":
-        return _error(f"{remark} A level keeps it constant.", "nonlinearity", "static", std=standard)
+        remark += " A level keeps it constant."
+        return _error(remark, "nonlinearity", "static", std=standard)
     gains = np.abs(wanted(like, np.array([tone.frequency for tone in signal.tones])))
     swing = 2 * gains @ [tone.amplitude for tone in signal.tones]
     # A periodic signal's distortion passes for harmonics of its own.

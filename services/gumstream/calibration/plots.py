@@ -23,11 +23,11 @@ def check_format(path: Path) -> None:
         raise GumstreamError(f"{path}: a plot's name must end in one of {', '.join(FORMATS)}")
 
 
-def plot(findings: Findings, path: Path) -> None:
+def plot(findings: Findings, path: Path, raw_unit: str | None = None) -> None:
     unit = findings.like.samples.unit or "1"
     columns: list[Callable[[Axes, Axes], None]] = []
     if calibration := findings.calibration:
-        sample = "LSB" if calibration.whole else "raw"
+        sample = raw_unit or ("LSB" if calibration.whole else "raw")
         columns.append(partial(_line, calibration.line, "Steady levels", f"level, {unit}", sample))
     if response := findings.response:
         columns.append(partial(_gain, response))
@@ -65,8 +65,8 @@ def _gain(response: FittedResponse, above: Axes, below: Axes) -> None:
     frequency, gain, own = np.array(
         [(point.frequency, point.gain, point.gain_standard) for point in response.points]
     ).T
-    grid = np.geomspace(frequency[0], frequency[-1], 200)
-    above.semilogx(grid, fitted(grid), color=_INK)
+    grid = _frequency_axis(above, frequency)
+    above.plot(grid, fitted(grid), color=_INK)
     above.plot(frequency, gain, "k.")
     band = 200 * response.gain.standard(grid)
     below.fill_between(grid, -band, band, color=_BAND, label="±2u")
@@ -81,14 +81,15 @@ def _phase(response: FittedResponse, above: Axes, below: Axes) -> None:
     frequency, phase, own = np.array(
         [(p.frequency, p.phase, p.phase_standard) for p in response.points if p.phase is not None]
     ).T
-    grid = np.geomspace(frequency[0], frequency[-1], 200)
+    grid = _frequency_axis(above, frequency)
     filtered = np.unwrap(np.angle(response_at(response.filter, grid)))
-    above.semilogx(grid, curve.at(grid) + filtered, color=_INK)
+    above.plot(grid, curve.at(grid) + filtered, color=_INK)
     above.plot(frequency, phase + np.interp(frequency, grid, filtered), "k.")
     band = 2000 * curve.standard(grid)
     below.fill_between(grid, -band, band, color=_BAND, label="±2u")
     below.errorbar(frequency, 1000 * (phase - curve.at(frequency)), 2000 * own, fmt="k.", lw=0.6)
-    _label(above, below, f"Phase: {curve.name}", "frequency, Hz", "phase, rad", "residual, mrad")
+    title = f"Phase: {response.phase_model}"
+    _label(above, below, title, "frequency, Hz", "phase, rad", "residual, mrad")
 
 
 def _noise(findings: Findings, above: Axes, below: Axes) -> None:
@@ -108,10 +109,17 @@ def _noise(findings: Findings, above: Axes, below: Axes) -> None:
     _label(above, below, "Noise under a sine", *names)
 
 
+def _frequency_axis(axes: Axes, frequency: np.ndarray) -> np.ndarray:
+    """Logarithmic if that is how the points are spread. Gives the frequencies to draw a fit at."""
+    if np.median(frequency) < frequency[-1] / 5:
+        axes.set_xscale("log")
+    return np.geomspace(frequency[0], frequency[-1], 400)
+
+
 def _label(above: Axes, below: Axes, title: str, across: str, upper: str, lower: str) -> None:
     above.set_title(title, size=10)
     above.set_ylabel(upper, parse_math=False)
     below.set_ylabel(lower, parse_math=False)
     below.set_xlabel(across, parse_math=False)
     if below.get_legend_handles_labels()[0]:
-        below.legend(fontsize=8)
+        below.legend(fontsize=8, frameon=False, loc="lower right", bbox_to_anchor=(1, 0.97))

@@ -35,25 +35,29 @@ def record(findings: Findings) -> dict[str, Any]:
         keys = ("frequency", "gain", "phase", "gain_u", "phase_u")
         found["response"] = {
             "gain_model": response.gain.name,
-            "phase_model": response.phase.name if response.phase else None,
+            "phase_model": response.phase_model,
             "delay": -response.lead() if response.phase else None,
             "points": [dict(zip(keys, row, strict=True)) for row in rows.tolist()],
         }
     if noise := findings.signal_noise:
         found["sines"] = {"noise": noise.steady, "jitter": noise.jitter}
     if drift := findings.drift:
-        found["drift"] = {"per_kelvin": drift.line.slope, "per_kelvin_u": drift.standard}
+        found["drift"] = {
+            "per_kelvin": drift.line.slope,
+            "per_kelvin_u": drift.standard,
+            "uncorrected": drift.rest,
+        }
     return found | {"cautions": list(cautions(findings))}
 
 
-def text(findings: Findings) -> Iterator[str]:
+def text(findings: Findings, raw_unit: str | None = None) -> Iterator[str]:
     found, unit = record(findings), findings.like.samples.unit
 
     def line(name: str, figure: str) -> str:
         return f"  {name:14}{figure}"
 
     if findings.calibration and (each := found["calibration"]):
-        code = "LSB" if findings.calibration.whole else ""
+        code = raw_unit or ("LSB" if findings.calibration.whole else "")
         yield f"{each['levels']} steady levels (± is one standard deviation)"
         sensitivity = plus_minus(each["sensitivity"], each["sensitivity_u"], code)
         yield line("sensitivity", f"{sensitivity} per {unit or 'unit'}")
@@ -81,6 +85,8 @@ def text(findings: Findings) -> Iterator[str]:
     if each := found.get("drift"):
         yield "Temperature log"
         yield line("drift", f"{plus_minus(each['per_kelvin'], each['per_kelvin_u'], unit)} per K")
+        if each["uncorrected"]:
+            yield line("uncorrected", si(each["uncorrected"], unit, 2))
 
 
 def cautions(findings: Findings) -> Iterator[str]:
@@ -114,6 +120,6 @@ def cautions(findings: Findings) -> Iterator[str]:
                 "generator's trigger and give each a delay."
             )
     elif not any(stage.response for stage in like.stages):
-        yield "The response was not measured and is taken as flat; record sines unless the signal is slow."
+        yield "The response is taken as flat; record sines, unless the signal is slow."
     if (drift := findings.drift) and abs(drift.line.slope) < 2 * drift.standard:
         yield "The drift is within its own uncertainty; log a wider or slower swing of temperature."

@@ -3,7 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from gumstream.calibration.coverage import Coverage
+from gumstream.metrology.budget import Budget
 from gumstream.metrology.chain import Chain
 from gumstream.metrology.combining import METHODS
 from gumstream.metrology.model import ErrorModel
@@ -12,22 +15,26 @@ from gumstream.notation import percent, si
 
 Record = dict[str, Any]
 _NO_ERROR = 1e-9
-"""Beside the largest U, a smaller one is float64's own rounding."""
+"""Beside the largest U in its unit, a smaller one is float64's own rounding."""
 
 
 def monte_carlo_record(chain: Chain, run: MonteCarlo, seed: int) -> Record:
     """`scatter` and each `deviation` are parts of the run's U, and null where that is zero."""
     models = {method: ErrorModel(chain, method) for method in METHODS}
-    claims = {method: model.budget().expanded.tolist() for method, model in models.items()}
+    claims = {method: _claims(model.budget()) for method, model in models.items()}
     model, outputs = models[chain.method], chain.algorithm.outputs
+    largest = dict.fromkeys((band.unit for band in outputs.bands), 0.0)
+    for band in outputs.bands:
+        largest[band.unit] = max(largest[band.unit], run.expanded[outputs.slices[band.name]].max())
     records = []
     for position, name in enumerate(outputs.names):
         expanded = float(run.expanded[position])
-        real = expanded > _NO_ERROR * run.expanded.max()
+        band = outputs.band_of(position)
+        real = expanded > _NO_ERROR * largest[band.unit]
         records.append(
             {
                 "name": name,
-                "unit": outputs.band_of(position).unit.format(chain.samples.unit),
+                "unit": band.unit.format(chain.samples.unit),
                 "mean": float(run.mean[position]),
                 "u": float(run.standard[position]),
                 "U": expanded,
@@ -35,10 +42,8 @@ def monte_carlo_record(chain: Chain, run: MonteCarlo, seed: int) -> Record:
                 "upper": float(run.upper[position]),
                 "scatter": float(run.scatter[position]) / expanded if real else None,
                 "methods": {
-                    method: {
-                        "U": claim[position],
-                        "deviation": claim[position] / expanded - 1 if real else None,
-                    }
+                    method: claim[position]
+                    | {"deviation": claim[position]["U"] / expanded - 1 if real else None}
                     for method, claim in claims.items()
                 },
             }
@@ -48,9 +53,16 @@ def monte_carlo_record(chain: Chain, run: MonteCarlo, seed: int) -> Record:
         "seed": seed,
         "confidence": chain.confidence,
         "clipped": run.clipped,
-        "approximate": bool(model.assess(model.nominal()).approximate),
+        "approximate": bool(model.output_errors(model.assess(model.nominal())).approximate),
         "outputs": records,
     }
+
+
+def _claims(budget: Budget) -> list[Record]:
+    expanded = budget.expanded
+    limits = np.array([-expanded, expanded]) if budget.limits is None else budget.limits
+    rows = np.vstack([expanded, limits]).T.tolist()
+    return [dict(zip(("U", "lower", "upper"), row, strict=True)) for row in rows]
 
 
 def monte_carlo_text(chain: Chain, record: Record) -> Iterator[str]:
@@ -73,17 +85,17 @@ def monte_carlo_text(chain: Chain, record: Record) -> Iterator[str]:
             deviations = (_signed(claim["deviation"]) for claim in claims)
             scatter = f"±{100 * output['scatter']:.2f} %"
             yield line(output["name"], si(output["U"], unit, 4), scatter, *deviations)
-    if compared := [output["methods"] for output in record["outputs"] if output["scatter"]]:
+    if compared := [each["methods"] for each in record["outputs"] if each["scatter"] is not None]:
         yield ""
         for name, pick in (("lowest", min), ("highest", max)):
             ends = (pick(output[method]["deviation"] for output in compared) for method in METHODS)
             yield line(name, "", "", *map(_signed, ends))
         yield ""
-        yield "Scatter is one standard deviation of the run's U: a deviation within three is chance."
+        yield "Scatter is the standard deviation of the run's U: up to three times it is chance."
     if record["clipped"]:
         yield f"{record['clipped']:,} trials were clipped, which no method counts."
     if record["approximate"]:
-        yield 'The error model does not hold well for this signal: windows are flagged "approximate".'
+        yield 'The model calls itself "approximate" for this signal: trust Monte Carlo here.'
 
 
 def coverage_record(chain: Chain, method: str | None, found: Mapping[str, Coverage]) -> Record:
@@ -94,6 +106,9 @@ def coverage_record(chain: Chain, method: str | None, found: Mapping[str, Covera
             "windows": coverage.windows,
             "flags": dict(coverage.flags),
             "coverage": coverage.figures(slice(None))["coverage"],
+            "coverage_unflagged": (
+                coverage.held_unflagged / coverage.unflagged if coverage.unflagged else None
+            ),
             "bands": [{"name": name, **coverage.figures(s)} for name, s in outputs.slices.items()],
             "outputs": [
                 {"name": name, **coverage.figures(slice(position, position + 1))}
@@ -137,6 +152,8 @@ def coverage_text(chain: Chain, record: Record) -> Iterator[str]:
         yield "Flagged windows count too: " + ", ".join(
             f"{count:,} {flag}" for flag, count in record["flags"].items()
         )
+        if (unflagged := record["coverage_unflagged"]) is not None:
+            yield f"Without them, {100 * unflagged:.1f} % of the errors are within ±U."
 
 
 def _signed(deviation: float) -> str:

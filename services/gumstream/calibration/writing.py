@@ -24,7 +24,8 @@ def chain_text(
     findings: Findings, name: str, reference: float | None = None, heading: Sequence[str] = ()
 ) -> str:
     """`reference` is the temperature at which the chain's offset holds."""
-    entries = tomllib.loads(findings.like.text) | {"name": name}
+    entries: Entries = tomllib.loads(findings.like.text)
+    entries["name"] = name
     if findings.calibration:
         remark = (
             f"value = (sample - offset) * scale, from {len(findings.calibration.line.x)} levels"
@@ -42,7 +43,7 @@ def chain_text(
     if response := findings.response:
         # First, so that the errors which are kept do not pass through it.
         stage = response_stage(response, findings.like.samples.rate)
-        phase = response.phase.name if response.phase else "not measured"
+        phase = response.phase_model or "not measured"
         remark = (
             f"From {len(response.points)} frequencies. "
             f"The gain is {response.gain.name}, and the phase {phase}."

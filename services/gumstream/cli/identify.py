@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from gumstream.calibration import summary
@@ -14,6 +15,7 @@ from gumstream.cli.file_options import add_file_options, file_options, print_not
 from gumstream.errors import GumstreamError
 from gumstream.metrology.chain import Chain
 from gumstream.metrology.identification.findings import Findings, identify
+from gumstream.recordings import open_recording
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -42,15 +44,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     _check(args)
-    findings = _find(args)
+    findings, loader = _find(args)
     name = args.name or (args.output.stem if args.output else "identified chain")
     sources = [path.name for path in (args.signals, args.response, args.temperature_log) if path]
     heading = [f"Written by `gumstream identify` from {' and '.join(sources)}.", args.credit]
-    text = chain_text(findings, name, args.reference, list(filter(None, heading)))
+    reading = _how_to_read(loader) if findings.calibration else None
+    text = chain_text(findings, name, args.reference, list(filter(None, [*heading, reading])))
     chain = parse_chain(text, str(args.output or name), findings.like.attachments)
     if args.output:
         _save(chain, args.output)
-    report = list(summary.text(findings))
+    report = list(summary.text(findings, loader.unit))
+    report += ["", reading] if reading else []
     if gone := replaced(findings):
         report += ["", f"These take the place of {', '.join(gone)} in {args.like}."]
     if not args.like:
@@ -66,7 +70,7 @@ def run(args: argparse.Namespace) -> None:
     if args.plot:
         from gumstream.calibration.plots import plot
 
-        plot(findings, args.plot)
+        plot(findings, args.plot, loader.unit)
 
 
 def _check(args: argparse.Namespace) -> None:
@@ -76,6 +80,8 @@ def _check(args: argparse.Namespace) -> None:
         raise GumstreamError(f"{args.output} exists; give --force to overwrite it, or another name")
     if args.reference is not None and not (args.temperature_log and -273 < args.reference < 1e4):
         raise GumstreamError("--reference is a temperature in °C, and goes with --temperature-log")
+    if args.temperature_channel and not args.temperature_log:
+        raise GumstreamError("--temperature-channel names a column of the --temperature-log")
     if args.like and args.input_unit:
         raise GumstreamError(f"{args.like} gives the unit; leave out --input-unit")
     if args.plot:
@@ -84,7 +90,15 @@ def _check(args: argparse.Namespace) -> None:
         check_format(args.plot)
 
 
-def _find(args: argparse.Namespace) -> Findings:
+def _how_to_read(loader: Loader) -> str | None:
+    """Other commands take a file with a unit for calibrated already, unless they are told."""
+    if loader.unit is None:
+        return None
+    scale = f" --scale {loader.factor:g}" if loader.factor != 1 else ""
+    return f"The chain calibrates such files' own numbers: read them with --samples raw{scale}."
+
+
+def _find(args: argparse.Namespace) -> tuple[Findings, Loader]:
     like = load_chain(args.like) if args.like else None
     entries = read_manifest(args.signals) if args.signals else []
     used = [entry for entry in entries if entry.applied.waveform in ("dc", "sine")]
@@ -92,16 +106,25 @@ def _find(args: argparse.Namespace) -> Findings:
         raise GumstreamError(f"{args.signals} lists no steady level and no sine; record some")
     if unused := len(entries) - len(used):
         print_notes(args.signals, [f"its {unused} triangles are not fitted; `verify` can use them"])
-    loader = Loader(like, file_options(args))
+    options = file_options(args)
+    if like is None and not any(entry.applied.waveform == "dc" for entry in used):
+        # Nothing will give a scale, so the files must be put in the chain's unit.
+        signal = replace(options, temperature_channel=None)
+        stated = open_recording(used[0].path, signal).channel().rate if used else options.rate
+        like = _starting_point(args, stated)
+    loader = Loader(like, options)
     measurements = [loader.measurement(entry) for entry in used]
     log = loader.log(args.temperature_log) if args.temperature_log else None
     for path, notes in loader.notes:
         print_notes(path, notes)
-    if like is None:
-        if loader.rate is None:
-            raise GumstreamError("no file states the sample rate; give --rate, or --like a chain")
-        like = parse_chain(starting_point(loader.rate, args.input_unit or "V"), "the new chain")
-    return identify(like, measurements, read_points(args.response) if args.response else (), log)
+    table = read_points(args.response) if args.response else ()
+    return identify(like or _starting_point(args, loader.rate), measurements, table, log), loader
+
+
+def _starting_point(args: argparse.Namespace, rate: float | None) -> Chain:
+    if rate is None:
+        raise GumstreamError("the chain's sample rate is not known; give --rate, or --like a chain")
+    return parse_chain(starting_point(rate, args.input_unit or "V"), "the new chain")
 
 
 def _save(chain: Chain, path: Path) -> None:

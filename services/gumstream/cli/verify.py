@@ -7,7 +7,6 @@ from typing import Any
 
 from tqdm import tqdm
 
-from gumstream.arrays import Floats
 from gumstream.calibration import verdicts
 from gumstream.calibration.coverage import measure_coverage
 from gumstream.calibration.manifest import parse_applied, read_manifest
@@ -16,8 +15,8 @@ from gumstream.cli.file_options import add_file_options, file_options, print_not
 from gumstream.cli.options import add_method, positive
 from gumstream.errors import GumstreamError
 from gumstream.metrology.chain import Chain
-from gumstream.metrology.identification.applied import Applied, ideal_of
-from gumstream.recordings import open_recording, read_numbers
+from gumstream.metrology.identification.applied import Applied, Truth, ideal_of
+from gumstream.recordings import FileOptions, open_recording, read_numbers
 from gumstream.recordings.frames import Playback
 
 
@@ -63,6 +62,11 @@ def _by_monte_carlo(chain: Chain, args: argparse.Namespace) -> dict[str, Any]:
     from gumstream.metrology.montecarlo import monte_carlo, usual_trials
 
     trials, seed = args.trials or usual_trials(chain), args.seed or 0
+    if args.method or file_options(args) != FileOptions():
+        raise GumstreamError(
+            "Monte Carlo checks every method and reads no file; leave out --method and the "
+            "file's options, or name a recording"
+        )
     if seed < 0:
         raise GumstreamError(f"--seed is {seed}; give 0 or more")
     with tqdm(total=trials, unit=" trials", unit_scale=True, leave=False, disable=None) as bar:
@@ -83,14 +87,14 @@ def _against_recordings(chain: Chain, args: argparse.Namespace) -> dict[str, Any
             raise GumstreamError(
                 f"{path}: no whole window of {chain.algorithm.window} samples; record for longer"
             )
-        found[str(path.relative_to(args.signals.parent) if _beside(path, args) else path)] = (
-            coverage
-        )
+        found[_name(path, args.signals)] = coverage
     return verdicts.coverage_record(chain, args.method, found)
 
 
-def _beside(path: Path, args: argparse.Namespace) -> bool:
-    return bool(args.signals) and path.is_relative_to(args.signals.parent)
+def _name(path: Path, signals: Path | None) -> str:
+    """As the list has it."""
+    listed = signals and path.is_relative_to(signals.parent)
+    return (path.relative_to(signals.parent) if signals and listed else path).as_posix()
 
 
 def _inputs(args: argparse.Namespace) -> list[tuple[Path, Applied | Path]]:
@@ -111,7 +115,7 @@ def _inputs(args: argparse.Namespace) -> list[tuple[Path, Applied | Path]]:
     return [(args.recording, parse_applied(args.input) if described else Path(args.input))]
 
 
-def _ideal(chain: Chain, known: Applied | Path, recording: Path, count: int) -> Floats:
+def _ideal(chain: Chain, known: Applied | Path, recording: Path, count: int) -> Truth:
     if isinstance(known, Path):
         if len(applied := read_numbers(known)) != count:
             raise GumstreamError(
@@ -121,6 +125,7 @@ def _ideal(chain: Chain, known: Applied | Path, recording: Path, count: int) -> 
         return ideal_of(chain, applied)
     if known.waveform != "dc" and known.delay is None:
         raise GumstreamError(
-            f"{recording}: with no delay its input's phase is unknown; give one, or leave it out"
+            f"{recording}: with no delay its input's phase is unknown; give its delay in the "
+            "list, or take its line out"
         )
     return known.ideal(chain, count)

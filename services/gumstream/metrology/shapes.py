@@ -82,7 +82,7 @@ class Triangular(Shape):
 
     def cdf(self, x: Floats) -> Floats:
         tail = np.maximum(1 - np.abs(x) / self.bound, 0) ** 2 / 2
-        return np.where(x < 0, tail, 1 - tail)
+        return np.asarray(np.where(x < 0, tail, 1 - tail))
 
     def quantile(self, probability: Floats) -> Floats:
         tail = np.minimum(probability, 1 - probability)

@@ -20,7 +20,12 @@ from gumstream.metrology.shapes import (
 )
 from gumstream.packing import pack, unpack
 from tests.support.convolution import CONFIDENCES
-from tests.support.published import SHAPE_TABLE, thesis_experiment
+from tests.support.published import (
+    SHAPE_TABLE,
+    SPREADS,
+    thesis_experiment,
+    thesis_experiment_by_sampling,
+)
 
 SKEWED = measured(np.random.default_rng(5).exponential(size=3000))[0]
 
@@ -91,16 +96,19 @@ def test_the_worked_matrices_of_the_thesis(shapes, sizes, upper_triangle, expand
     assert found.expanded[0] == pytest.approx(expanded, rel=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("largest", "published"),
-    [(3, [-2.24, 4.82]), (6, [-2.44, 4.60]), (10, [-2.55, 4.51]), (20, [-2.63, 4.42])],
-)
+@pytest.mark.parametrize(("largest", "published"), SPREADS.items())
 def test_the_spread_lies_inside_that_of_table_2_2(largest, published):
-    # The thesis judged by Monte Carlo and found more errors on the low side: see docs/methods.md.
+    # The thesis has more errors on the low side, which its own experiment does not give again.
     errors = thesis_experiment(10_000, largest, "coherence", 0.95, SHAPE_TABLE)
     low, high = np.quantile(errors, [0.025, 0.975])
     assert published[0] < low < 0
     assert published[1] - 1 < high < published[1]
+
+
+def test_the_spread_is_that_of_the_thesiss_experiment_done_by_sampling():
+    ours = thesis_experiment(5000, 10, "coherence", 0.95, SHAPE_TABLE)
+    sampled = thesis_experiment_by_sampling(200, 10, 50_000)
+    assert (sampled.mean(), sampled.std()) == pytest.approx((ours.mean(), ours.std()), abs=0.25)
 
 
 @pytest.mark.parametrize("confidence", [0.5, 0.95, 0.9999])

@@ -60,7 +60,11 @@ class TestClosedForms:
 @pytest.mark.parametrize("family", FAMILIES)
 def test_random_sums_against_convolution(family):
     rng = np.random.default_rng(3)
-    for confidence in CONFIDENCES * (2 if "locked" in family else 4):
+    # `python -m benchmarks.combining` does thousands.
+    rounds = (
+        25 if "six decades" in family else 2 if "locked" in family or "Student" in family else 4
+    )
+    for confidence in CONFIDENCES * rounds:
         assert deviation_of_exact(random_sum(family, rng), confidence, cells=6000) < 1e-3
 
 

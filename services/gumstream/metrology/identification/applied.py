@@ -24,24 +24,34 @@ class Applied:
     delay: float | None = None
     """None where the recording was not synchronised with the generator."""
 
-    def ideal(self, chain: Chain, count: int) -> Floats:
-        """The ideal chain's first samples, in its unit."""
-        level = np.full(count, self.level * wanted(chain, np.zeros(1))[0].real)
+    def ideal(self, chain: Chain, count: int) -> "Truth":
+        """The ideal chain's first samples."""
+        gain = steady_gain(chain)
+        samples = np.full(count, self.level * gain)
+        if self.waveform == "dc":
+            return Truth(samples, (self.level * gain) ** 2)
         seconds = np.arange(count) / chain.samples.rate + (self.delay or 0.0)
         angle = 2 * np.pi * self.frequency * seconds
-        if self.waveform == "dc":
-            return level
-        if self.waveform == "triangle" and not any(stage.ideal for stage in chain.stages):
-            gain = wanted(chain, np.zeros(1))[0].real
-            return np.asarray(level + gain * self.amplitude * 2 / np.pi * np.arcsin(np.sin(angle)))
         orders, sizes = np.ones(1), np.ones(1)
         if self.waveform == "triangle":
             orders = _TRIANGLE_HARMONICS.astype(np.float64)
             sizes = 8 / np.pi**2 * (-1.0) ** (orders // 2) / orders**2
         phasors = self.amplitude * sizes * wanted(chain, orders * self.frequency)
-        for order, phasor in zip(orders, phasors, strict=True):
-            level += abs(phasor) * np.sin(order * angle + np.angle(phasor))
-        return level
+        if self.waveform == "triangle" and not any(stage.ideal for stage in chain.stages):
+            samples += gain * self.amplitude * 2 / np.pi * np.arcsin(np.sin(angle))
+        else:
+            for order, phasor in zip(orders, phasors, strict=True):
+                samples += abs(phasor) * np.sin(order * angle + np.angle(phasor))
+        return Truth(samples, (self.level * gain) ** 2 + float((abs(phasors) ** 2).sum()) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What the ideal chain gives, in its unit."""
+
+    samples: Floats
+    mean_square: float
+    """Over a long time, which is what an RMS value is meant to measure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +71,16 @@ def wanted(chain: Chain, frequency: Floats) -> Complexes:
     return product
 
 
-def ideal_of(chain: Chain, applied: Floats) -> Floats:
-    """The ideal chain's samples for an input that is known sample by sample."""
-    if not any(stage.ideal for stage in chain.stages):
-        return np.asarray(applied * wanted(chain, np.zeros(1))[0].real)
-    mirrored = np.concatenate([applied, applied[::-1]])  # so that the ends meet without a jump
-    frequency = np.fft.rfftfreq(len(mirrored), 1 / chain.samples.rate)
-    return np.fft.irfft(np.fft.rfft(mirrored) * wanted(chain, frequency))[: len(applied)]
+def steady_gain(chain: Chain) -> float:
+    return float(wanted(chain, np.zeros(1))[0].real)
+
+
+def ideal_of(chain: Chain, applied: Floats) -> Truth:
+    """For an input that is known sample by sample."""
+    samples, count = applied * steady_gain(chain), len(applied)
+    if any(stage.ideal for stage in chain.stages):
+        mirrored = np.concatenate([applied, applied[::-1]])  # so that the ends meet without a jump
+        response = wanted(chain, np.linspace(0, chain.samples.rate / 2, count + 1))
+        samples = np.fft.irfft(np.multiply(np.fft.rfft(mirrored), response))[:count]
+    # The taper keeps a part of a period at either end from biasing the mean.
+    return Truth(samples, float(np.average(samples**2, weights=np.hanning(count + 2)[1:-1] ** 2)))

@@ -18,6 +18,8 @@ class Drift:
     """Through the means of successive blocks of the log: value against °C."""
     standard: float
     """Of the slope, widened for the few independent blocks."""
+    rest: float
+    """The blocks' deviation about the line, where noise does not explain it."""
     sensor: float
     """The deviation of a reading: its noise, or its resolution."""
     coldest: float
@@ -39,7 +41,8 @@ def fit_drift(name: str, values: Floats, readings: Floats) -> Drift:
     temperature = np.interp(np.arange(read[0], read[-1] + 1), read, readings[read])
     blocks = min(_BLOCKS, len(read))
     x = np.array([block.mean() for block in np.array_split(temperature, blocks)])
-    y = np.array([block.mean() for block in np.array_split(values[read[0] : read[-1] + 1], blocks)])
+    runs = np.array_split(values[read[0] : read[-1] + 1], blocks)
+    y = np.array([run.mean() for run in runs])
     if np.ptp(x) < SMALLEST_SPAN:
         raise GumstreamError(
             f"{name}: the temperature moves by only {np.ptp(x):.2g} K; log one slow swing of at "
@@ -51,10 +54,15 @@ def fit_drift(name: str, values: Floats, readings: Floats) -> Drift:
     alike = float(np.clip(rest[1:] @ rest[:-1] / (rest @ rest + 1e-300) + 2 / blocks, 0, 0.9))
     independent = blocks * (1 - alike) / (1 + alike)
     standard = line.slope_standard * np.sqrt(blocks / independent)
+    wider, sensor = widening(max(independent - 2, 2)), _sensor(readings[read])
+    noise = np.diff(values).var() / 2 / len(runs[0])
+    noise += (line.slope * sensor) ** 2 * blocks / len(read)
+    excess = line.scatter**2 - noise
     return Drift(
         line,
-        float(standard * widening(max(independent - 2, 2))),
-        _sensor(readings[read]),
+        float(standard * wider),
+        float(wider * np.sqrt(excess)) if excess > noise else 0.0,
+        sensor,
         float(temperature.min()),
         float(temperature.max()),
     )

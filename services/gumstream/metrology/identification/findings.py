@@ -8,7 +8,7 @@ import numpy as np
 from gumstream.arrays import Floats
 from gumstream.errors import GumstreamError
 from gumstream.metrology.chain import Chain
-from gumstream.metrology.identification.applied import Measurement, wanted
+from gumstream.metrology.identification.applied import Measurement, steady_gain, wanted
 from gumstream.metrology.identification.drift import Drift, fit_drift
 from gumstream.metrology.identification.levels import Calibration, calibrate
 from gumstream.metrology.identification.response import FittedResponse, fit_response
@@ -58,24 +58,26 @@ def identify(
     rate, offset, scale = like.samples.rate, like.samples.offset, like.samples.scale
     steady = [each for each in measurements if each.applied.waveform == "dc"]
     waves = [each for each in measurements if each.applied.waveform == "sine"]
-    for each in (*steady, *waves, *([log] if log else [])):
+    for each in (*steady, *waves):
         _check_within(like, each.name, each.samples)
-    steady_gain = float(wanted(like, np.zeros(1))[0].real)
+    if log:
+        _check_within(like, log.name, log.samples)
+    gain = steady_gain(like)
     calibration = None
     if steady:
-        if not steady_gain:
+        if not gain:
             raise GumstreamError(
                 f'"{like.name}" is meant to block steady levels, so they cannot calibrate it; '
                 "list sines only"
             )
-        calibration = calibrate(steady, rate, steady_gain)
+        calibration = calibrate(steady, rate, gain)
         offset, scale = calibration.line.intercept, 1 / calibration.line.slope
     sines = tuple(fit_sine(each, (each.samples - offset) * scale, rate) for each in waves)
     points = [_departure(like, point) for point in (*table, *(sine.point for sine in sines))]
-    response = fit_response(points, passes_levels=bool(steady)) if points else None
+    response = fit_response(points, calibrated=bool(steady)) if points else None
     if response:
-        _check_gain(response, calibrated=bool(steady))
-    stated = steady_gain * np.array([each.applied.level for each in waves])
+        _check_gain(response)
+    stated = gain * np.array([each.applied.level for each in waves])
     return Findings(
         like,
         offset,
@@ -108,12 +110,17 @@ def _departure(like: Chain, point: Point) -> Point:
     return replace(point, gain=point.gain / abs(meant), phase=phase)
 
 
-def _check_gain(response: FittedResponse, *, calibrated: bool) -> None:
+def _check_gain(response: FittedResponse) -> None:
+    calibrated = response.calibrated
     lowest = response.points[0].frequency
     gain = float(response.rest(np.array([lowest]))[0, 0])
     if abs(np.log(gain)) > 0.2:
         basis = "the steady levels give" if calibrated else "the chain's scale and gains give"
-        further = "record a lower frequency" if calibrated else "add steady levels"
+        further = (
+            "record a lower frequency"
+            if calibrated
+            else "add steady levels, or give --like a chain with the wanted gain"
+        )
         raise GumstreamError(
             f"the gain at {lowest:g} Hz is {gain:.3g} times what {basis}; check that amplitudes "
             f"are peak values, not peak-to-peak or RMS, or else {further}"

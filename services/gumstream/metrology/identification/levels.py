@@ -18,7 +18,7 @@ ROUNDING = 1 / 12
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """`sample = offset + sensitivity * value`. Errors are in the samples' own unit, as codes are."""
+    """`sample = offset + sensitivity * value`. Errors are in the samples' own unit."""
 
     line: Line
     whole: bool
@@ -61,11 +61,12 @@ def calibrate(levels: Sequence[Measurement], rate: float, gain: float = 1.0) -> 
     variances = np.array([level.samples.var(ddof=1) for level in levels])
     rounding = ROUNDING if whole else 0.0
     _check_steady(levels, np.sqrt(variances), np.sqrt(rounding))
-    line = Line.through(applied, np.array([level.samples.mean() for level in levels]))
-    _check_straight(levels, line)
     within = float(variances.mean())
     # Rounding that the noise does not dither shows in the means, and not within the recordings.
     explained = float((variances / counts).mean()) + max(rounding - within, 0)
+    means = np.array([level.samples.mean() for level in levels])
+    line = Line.through(applied, means, explained**0.5)
+    _check_straight(levels, line)
     return Calibration(
         line=line,
         whole=whole,
@@ -73,7 +74,7 @@ def calibrate(levels: Sequence[Measurement], rate: float, gain: float = 1.0) -> 
         noise=float(np.sqrt(max(within - rounding, 0))),
         noise_freedom=int((counts - 1).sum()),
         spectrum=_spectrum(levels, rate, rounding) if within > 2 * rounding else (),
-        nonlinearity=float(np.sqrt(max(line.scatter**2 - explained, 0))),
+        nonlinearity=float(np.sqrt(line.scatter**2 - line.least_scatter**2)),
         errors=np.concatenate([level.samples for level in levels])
         - np.repeat(line.at(applied), counts),
     )
@@ -93,9 +94,9 @@ def _check_straight(levels: Sequence[Measurement], line: Line) -> None:
     if count > FEWEST_LEVELS and line.scatter > 0:
         room = np.maximum(1 - line.leverage(line.x), 1e-12)
         worst = int((line.residuals**2 / room).argmax())
-        rest = Line.through(np.delete(line.x, worst), np.delete(line.y, worst))
+        rest = Line.through(np.delete(line.x, worst), np.delete(line.y, worst), line.least_scatter)
         miss = abs(line.y[worst] - rest.at(line.x[worst]))
-        by_chance = -special.stdtrit(rest.freedom, 1e-3 / count) / np.sqrt(room[worst])
+        by_chance = -special.stdtrit(rest.freedom, 1e-4 / count) / np.sqrt(room[worst])
         # Below a thousandth of the range, a lone bump is a converter's own, and is counted.
         if miss > max(by_chance * rest.scatter, 1e-3 * span) and rest.slope:
             seen = (line.y[worst] - rest.intercept) / rest.slope
@@ -106,7 +107,7 @@ def _check_straight(levels: Sequence[Measurement], line: Line) -> None:
     if not line.scatter < 0.05 * span:
         raise GumstreamError(
             "the steady recordings do not follow their levels in a straight line; check that each "
-            "file has its own level, and record levels across the range in which the chain is linear"
+            "file has its own level, and record levels across the chain's linear range"
         )
 
 

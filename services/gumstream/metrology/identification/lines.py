@@ -14,11 +14,13 @@ class Line:
     y: Floats
     intercept: float
     slope: float
+    least_scatter: float = 0.0
+    """What is known to be in each point, however well they happen to line up."""
 
     @classmethod
-    def through(cls, x: Floats, y: Floats) -> "Line":
+    def through(cls, x: Floats, y: Floats, least_scatter: float = 0.0) -> "Line":
         slope = float((x - x.mean()) @ (y - y.mean()) / np.square(x - x.mean()).sum())
-        return cls(x, y, float(y.mean() - slope * x.mean()), slope)
+        return cls(x, y, float(y.mean() - slope * x.mean()), slope, least_scatter)
 
     def at(self, x: Floats) -> Floats:
         return self.intercept + self.slope * x
@@ -34,7 +36,8 @@ class Line:
     @property
     def scatter(self) -> float:
         """The standard deviation of a point about the line."""
-        return float(np.sqrt(np.square(self.residuals).sum() / self.freedom))
+        seen = float(np.sqrt(np.square(self.residuals).sum() / self.freedom))
+        return max(seen, self.least_scatter)
 
     @property
     def slope_standard(self) -> float:

@@ -70,6 +70,7 @@ def fit_sine(measurement: Measurement, values: Floats, rate: float) -> Sine:
             f"(the strongest is near {loudest:.4g} Hz); check its frequency and the sample rate, "
             "or record it larger or for longer"
         )
+    _check_whole(measurement.name, values, values - rest, abs(phasor))
     relative = doubt / abs(phasor)
     drifts = 2 * np.pi * abs(found - stated) > 5 * np.sqrt(12) * relative
     if not drifts:
@@ -95,6 +96,16 @@ def fit_signal_noise(sines: Sequence[Sine]) -> SignalNoise:
     if rising <= 3 * doubt:
         return flat
     return SignalNoise(float(np.sqrt(steady)), float(np.sqrt(rising / slew.max())))
+
+
+def _check_whole(name: str, values: Floats, fitted: Floats, amplitude: float) -> None:
+    """The chain's limits may not be known, so look for a flat top that the sine passes."""
+    step = float(np.diff(np.unique(values)).min())
+    for side in (1, -1):
+        top = (side * values).max()
+        flat = np.mean(side * values == top) > 0.02
+        if flat and (side * fitted).max() > top + step + 0.01 * amplitude:
+            raise GumstreamError(f"{name}: its peaks are clipped; record it again, smaller")
 
 
 def _fit(values: Floats, cycles: float) -> tuple[complex, float, Floats]:
