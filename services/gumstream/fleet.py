@@ -2,7 +2,8 @@
 
 import logging
 import os
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,9 @@ from gumstream.metrology.chain import Chain
 
 log = logging.getLogger(__name__)
 
+_RETRY_SECONDS = 5.0
+
+_Check = Callable[[Chain], object]
 _Stamp = tuple[tuple[int, int, int] | None, ...]
 
 
@@ -21,6 +25,8 @@ class _File:
     stamp: _Stamp = ()
     problem: str | None = None
     missed: bool = False
+    retry_at: float = 0.0
+    """A broken file is read again even if it is unchanged: the fault may lie in one it names."""
 
 
 class Fleet:
@@ -35,9 +41,9 @@ class Fleet:
         self._folders: list[Path] = []
         self._files: dict[Path, _File] = {}
         self._chains: dict[str | None, Chain] = {}
-        for source in map(os.fspath, sources):
-            self._add(source)
-        self._read()
+        for source in sources:
+            self._add(os.fspath(source))
+        self._read(None)
         if self.problems:
             raise ChainError(self.problems[0])
 
@@ -54,10 +60,13 @@ class Fleet:
         """What is wrong with the files whose last edit could not be taken."""
         return [file.problem for file in self._files.values() if file.problem]
 
-    def refresh(self) -> bool:
-        """Take up edits, and say whether any chain changed. A broken edit keeps the old chain."""
+    def refresh(self, check: _Check | None = None) -> bool:
+        """Take up edits, and say whether any chain changed.
+
+        An edit that is broken, or for which `check` raises, keeps the old chain.
+        """
         chains, problems = self._chains, self.problems
-        self._read()
+        self._read(check)
         for problem in self.problems:
             if problem not in problems:
                 log.error("%s (this edit is not in force)", problem)
@@ -77,7 +86,7 @@ class Fleet:
             )
         self._named[device] = Path(path)
 
-    def _read(self) -> None:
+    def _read(self, check: _Check | None) -> None:
         found = {path for folder in self._folders for path in folder.glob("[!.]*.toml")}
         for path, file in list(self._files.items()):
             gone = path not in found and path not in self._named.values()
@@ -85,7 +94,7 @@ class Fleet:
                 del self._files[path]
             file.missed = gone  # some editors take a file away for a moment as they save it
         for path in sorted(found.union(self._named.values())):
-            self._load(path, self._files.setdefault(path, _File()))
+            self._load(path, self._files.setdefault(path, _File()), check)
         paths: dict[str | None, Path] = {}
         for folder in reversed(self._folders):
             inside = (path for path in self._files if path.parent == folder)
@@ -94,14 +103,17 @@ class Fleet:
         chains = ((device, self._files[path].chain) for device, path in paths.items())
         self._chains = {device: chain for device, chain in chains if chain}
 
-    def _load(self, path: Path, file: _File) -> None:
+    def _load(self, path: Path, file: _File, check: _Check | None) -> None:
         stamp = _stamp(path, file.chain)
-        if stamp == file.stamp:
+        if stamp == file.stamp and not (file.problem and time.monotonic() > file.retry_at):
             return
         try:
             chain = load_chain(path)
-        except ChainError as error:
-            file.stamp, file.problem = stamp, str(error)
+            if check:
+                check(chain)
+        except Exception as error:  # whatever it is, the devices must go on
+            file.problem = str(error) if isinstance(error, ChainError) else f"{path}: {error}"
+            file.stamp, file.retry_at = stamp, time.monotonic() + _RETRY_SECONDS
             return
         known = (other.chain for other in self._files.values() if other.chain)
         same = (c for c in known if (c.version, c.name) == (chain.version, chain.name))

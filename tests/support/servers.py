@@ -21,8 +21,12 @@ from pathlib import Path
 import redis
 
 from gumstream.connections.address import Address
+from gumstream.connections.mqtt import open_mqtt
 from gumstream.local.broker import broker_command
 from gumstream.local.valkey import valkey_command, valkey_settings
+from gumstream.wire.codec import encode_frame
+from gumstream.wire.frame import Frame
+from gumstream.wire.topics import frames_topic
 from tests.support.needs import GUMSTREAM, tool
 
 HOST = "127.0.0.1"
@@ -52,6 +56,14 @@ def wait_until(condition, timeout=60, what=None):
         time.sleep(0.02)
     told = what() if callable(what) else what or "the condition"
     raise AssertionError(f"after {timeout} s, still waiting for {told} (last: {last!r})")
+
+
+def publish(broker, device, frames, site="lab"):
+    """`frames` are Frames or payloads. Returns once the broker has acknowledged them all."""
+    payloads = (encode_frame(frame) if isinstance(frame, Frame) else frame for frame in frames)
+    with open_mqtt(broker.url, timeout=60) as client:
+        sent = [client.publish(frames_topic(site, device), payload, 1) for payload in payloads]
+        wait_until(lambda: all(message.is_published() for message in sent))
 
 
 def listening(port):

@@ -15,6 +15,7 @@ from paho.mqtt.properties import Properties
 from gumstream.connections.address import Address, Stopped
 from gumstream.connections.mqtt import KEEPALIVE, Link
 from gumstream.connections.process import Throttle
+from gumstream.wire.topics import FRAMES, STATUS, subscription
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +24,13 @@ _MOST_BYTES = 2 << 20
 _UNACKNOWLEDGED = 20_000
 _SESSION_SECONDS = 7 * 86400
 _RETRY_SECONDS = 0.25
+
+
+def frames_inbox(url: str, name: str, sites: Sequence[str], stop: threading.Event) -> "Inbox":
+    """The session of the estimator called `name`. No sites stand for all."""
+    kinds = FRAMES, STATUS
+    filters = [subscription(kind, site) for site in sites for kind in kinds]
+    return Inbox(url, f"gumstream-{name}", filters or [*map(subscription, kinds)], stop)
 
 
 class Inbox:
@@ -47,9 +55,15 @@ class Inbox:
         self.idle = 0.0
         """Seconds spent so far with nothing to read."""
 
+    @property
+    def connected(self) -> bool:
+        return bool(self._link and self._link.accepted and self._link.client.socket())
+
     def open(self) -> None:
         """Wait for the broker. A wrong password or certificate is an error here, and only here."""
-        while not (self._link and self._link.ready):
+        # A backlog comes before the subscriptions are confirmed, and a broker may hold back the
+        # confirmation until some of it is acknowledged.
+        while not (self._messages or (self._link and self._link.ready)):
             if self._stop.is_set():
                 raise Stopped
             self._step(0.1)
@@ -94,8 +108,8 @@ class Inbox:
                 break
         client.loop_write()
         client.loop_misc()
-        if link.ready:
-            self.problem = None
+        if link.accepted:
+            self.problem = str(link.refusal) if link.refusal else None
 
     def _connect(self) -> None:
         if old := self._link:
@@ -107,7 +121,8 @@ class Inbox:
             self._modern = not (self._modern and hung_up)
             if self._modern and self._throttle():
                 log.warning("%s", self.problem)
-        self.pause(max(0, self._attempted + _RETRY_SECONDS - time.monotonic()))
+        if self._modern:
+            self.pause(max(0, self._attempted + _RETRY_SECONDS - time.monotonic()))
         self._attempted = time.monotonic()
         settings: dict[str, Any] = {"clean_session": False}
         extra: dict[str, Any] = {}

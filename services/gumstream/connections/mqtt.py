@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 KEEPALIVE = 60
 DEFAULT_USERNAME = "gumstream"
 _LOGIN_REFUSED = (134, 135)
+_NO_REPLY = "no reply"
+_HUNG_UP = "it hangs up, as some do for a wrong GUMSTREAM_MQTT_PASSWORD or for want of mqtts://"
 
 
 class Link:
@@ -36,7 +38,7 @@ class Link:
         """Connected, and every subscription granted."""
         self.refusal: Unreachable | None = None
         """A failure that waiting will not mend."""
-        self.cause = "no reply"
+        self.cause = _NO_REPLY
         self._topics = topics
         self.client = client = Client(CallbackAPIVersion.VERSION2, **settings)
         if address.username or address.password:
@@ -56,6 +58,8 @@ class Link:
 
     def _opened(self, _client: Client, _data: Any, connection: Any) -> None:
         self.reached = True
+        if self.cause != _HUNG_UP:
+            self.cause = _NO_REPLY
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def _connected(self, client: Client, _data: Any, _flags: Any, code: ReasonCode, _: Any) -> None:
@@ -85,6 +89,8 @@ class Link:
     def _disconnected(self, _: Client, _data: Any, _flags: Any, code: ReasonCode, _p: Any) -> None:
         if self.ready and code.is_failure:
             log.warning("lost %s; connecting again", self.address)
+        elif not self.accepted and self.cause == _NO_REPLY:
+            self.cause = _HUNG_UP
         self.ready = False
 
 

@@ -19,12 +19,18 @@ from gumstream.store.info import COUNTERS, REFUSED, Fields, chain_field
 from gumstream.store.summaries import Summariser
 from gumstream.store.writer import Saved
 from gumstream.wire.codec import decode_frame
+from gumstream.wire.frame import Frame
+from gumstream.wire.refusal import Refusal
 from gumstream.wire.topics import STATUS, Topic, parse_status
 
 log = logging.getLogger(__name__)
 
 _JOURNAL_BYTES = 256_000
 _LONGEST_REASON = 400
+_LAST_WORDS = 2.0
+"""Seconds by which a device's last frames may follow its will: a broker orders only one topic."""
+MOST_VALUES = 1 << 23
+"""That one frame may give. They are held in memory and stored in one write."""
 _throttle = Throttle()
 
 
@@ -57,6 +63,7 @@ class Device:
         self._journal_bytes = sum(map(len, saved.journal))
         self._checkpoint_bytes = len(saved.checkpoint or b"")
         self._checkpoint_due = False
+        self._announced = 0.0
         if saved.checkpoint:
             try:
                 self._recover(saved.checkpoint, saved.journal, chain)
@@ -97,6 +104,7 @@ class Device:
         if message.topic.kind == STATUS:
             status = {True: "online", False: "offline", None: ""}[parse_status(message.payload)]
             self.ledger.update({"status": status})
+            self._announced = message.arrival
             if not self.ledger.info.get("site"):
                 self.ledger.update({"site": message.topic.site})
             return
@@ -125,11 +133,18 @@ class Device:
         self.ledger.update(fields)
 
     def _push(self, engine: DeviceEngine, message: Message) -> None:
+        reboots, duplicates = engine.counts.reboots, engine.counts.duplicates
         try:
-            results = engine.push(decode_frame(message.payload), message.arrival)
+            frame = decode_frame(message.payload)
+            _check_yield(frame, engine.chain)
+            results = engine.push(frame, message.arrival)
         except FrameError as error:
             self._refuse(getattr(error, "reason", "unusable"), str(error))
             return
+        if self.ledger.info.get("status") == "offline" and engine.counts.duplicates == duplicates:
+            late = message.arrival - self._announced > _LAST_WORDS
+            if late or engine.counts.frames == 1 or engine.counts.reboots > reboots:
+                self.ledger.update({"status": ""})
         self._frames.append((message.arrival, message.payload))
         self._journal_bytes += message.size
         for result in results:
@@ -184,6 +199,18 @@ class Device:
             engine = DeviceEngine.restore(chain, engine.snapshot(), self._method)
             self._checkpoint_due = True
         self._engine = engine
+
+
+def _check_yield(frame: Frame, chain: Chain) -> None:
+    """Windows that overlap much turn a frame into far more than its own size."""
+    algorithm = chain.algorithm
+    most = max(MOST_VALUES // len(algorithm.outputs), 1) * algorithm.hop
+    if frame.samples is not None and len(frame.samples) > most:
+        raise Refusal(
+            f"with a hop of {algorithm.hop}, {len(frame.samples)} samples give more than "
+            f"{MOST_VALUES} values at once; put at most {most} in a frame",
+            "oversized",
+        )
 
 
 @lru_cache(maxsize=8)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from gumstream.connections.process import Throttle
 from gumstream.connections.redis import REDIS_ERRORS
+from gumstream.engine.device import DeviceEngine
 from gumstream.estimator.device import Device, Message
 from gumstream.fleet import Fleet
 from gumstream.store.writer import Outcome, Writer, is_damage
@@ -89,7 +90,8 @@ class Devices:
 
     def tend(self) -> None:
         """About once a second: follow edits, look after quiet devices, forget silent ones."""
-        edited, now = self._fleet.refresh(), time.monotonic()
+        edited = self._fleet.refresh(lambda chain: DeviceEngine(chain, self._method))
+        now = time.monotonic()
         for slot in list(self._slots.values()):
             if now - slot.visited > _FORGET_SECONDS and not slot.held:
                 del self._slots[slot.name]

@@ -13,7 +13,7 @@ import numpy as np
 from paho.mqtt.client import MQTTMessage
 
 from gumstream.connections.address import Stopped
-from gumstream.connections.inbox import Inbox
+from gumstream.connections.inbox import Inbox, frames_inbox
 from gumstream.connections.process import Throttle
 from gumstream.connections.redis import REDIS_ERRORS, open_redis
 from gumstream.engine.device import DeviceEngine
@@ -47,16 +47,12 @@ def serve(
     max_devices: int,
     retention: Retention,
 ) -> None:
-    filters = [
-        topics.subscription(kind, site)
-        for site in [*sites] or [None]
-        for kind in (topics.FRAMES, topics.STATUS)
-    ]
     # The broker first: from here on it keeps the frames, however long the rest takes.
-    inbox = Inbox(mqtt, f"gumstream-{name}", filters, stop)
+    inbox = frames_inbox(mqtt, name, sites, stop)
     with contextlib.suppress(Stopped), contextlib.closing(inbox):
         inbox.open()
         writer = Writer(open_redis(redis, stop=stop), name, lease, retention)
+        log.info("preparing; the first start after installing also compiles, for about a minute")
         for chain in fleet.chains[:8]:
             _warm_up(chain, method)
         gc.freeze()  # or each full collection would pause to go through numba's many objects
@@ -113,7 +109,7 @@ class _Loop:
                 if self._throttle("topic"):
                     log.warning("topic %.200r is refused: its site or device is no valid id", name)
             elif not self._sites or topic.site in self._sites:  # a session keeps its old filters
-                messages.append(Message(topic, message.payload, now))
+                messages.append(Message(topic, bytes(message.payload), now))
         return messages
 
     def _tick(self) -> None:
@@ -146,6 +142,7 @@ class _Loop:
         figures = {
             "lag_seconds": max(devices.lag, self._stuck()),
             "devices": len(devices),
+            "broker_connected": int(self._inbox.connected),
             "memory_bytes": _peak_memory(),
             **{f"{name}_total": count for name, count in devices.totals.items()},
         }
@@ -167,5 +164,6 @@ def _warm_up(chain: Chain, method: str | None) -> None:
     count = 2 * chain.span + chain.algorithm.window
     samples = np.sin(np.arange(count)) + np.random.default_rng(0).normal(0, 0.01, count)
     middle = np.mean(chain.samples.limits or 0)
+    engine = DeviceEngine(chain, method)
     with contextlib.suppress(Exception):  # whatever fails here is reported with a real frame
-        DeviceEngine(chain, method).push(Frame(0, 0, samples + middle), 0.0)
+        engine.push(Frame(0, 0, samples + middle), 0.0)
