@@ -94,17 +94,26 @@ class Reader:
         ]
 
     def results(self, device: str) -> Iterator[StoredBlock | Alert]:
-        """All that is stored when the call begins, in the order in which the engine gave it."""
+        """All that is stored when the call begins, in the order in which the engine gave it.
+
+        Raises `StoreError` rather than skip windows that were trimmed while it was being read.
+        """
         newest = self._last(device, "windows", 1)
         end = _position(newest[0][0]) if newest else 0
         # An alert's cursor is that of the block before it, with a higher second part.
         events = self._all(device, "alerts", end)
         event = next(events, None)
+        reached = None
         for cursor, fields in self._all(device, "windows", end):
+            if reached not in (None, _position(cursor) - len(fields[b"block"])):
+                raise _overtaken(device)
+            reached = _position(cursor)
             while event and _position(event[0]) < _position(cursor):
                 yield Alert(**json.loads(event[1][b"alert"]))
                 event = next(events, None)
             yield unpack_block(cursor, fields[b"block"])
+        if (reached or 0) != end:
+            raise _overtaken(device)
         while event:
             yield Alert(**json.loads(event[1][b"alert"]))
             event = next(events, None)
@@ -131,6 +140,13 @@ class Reader:
             return []
         entries = self.client.xrevrange(device_key(device, part), before, "-", count)
         return [(cursor.decode(), fields) for cursor, fields in reversed(entries)]
+
+
+def _overtaken(device: str) -> StoreError:
+    return StoreError(
+        f'the windows of device "{device}" were replaced by newer ones faster than they were read; '
+        "write them to a file, or raise the estimator's --keep-mb"
+    )
 
 
 def _position(cursor: str) -> int:

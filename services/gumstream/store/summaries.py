@@ -11,9 +11,11 @@ import numpy as np
 from gumstream.engine.results import Block
 from gumstream.store.info import Fields
 
-_FLAG = "flag:"
+_FLAG, _UNIT = "flag:", "unit:"
 _STATISTICS = ("U_max", "U_mean", "min", "max")
 _HELD_VALUES = 1 << 14
+MOST_BANDS = 512
+"""Later bands are left out: a script in Redis cannot give one command 8,000 words."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Summary:
     flags: dict[str, int]
     """How many windows carry each flag. Flags that none carries are left out."""
     bands: dict[str, BandSummary]
+    unit: str
+    """The chain's at that time."""
 
     @classmethod
     def from_fields(cls, cursor: str, fields: Mapping[bytes, bytes]) -> "Summary":
@@ -48,6 +52,7 @@ class Summary:
             numbers.get("temperature"),
             {n.removeprefix(_FLAG): int(v) for n, v in numbers.items() if n.startswith(_FLAG)},
             {b: BandSummary(*(numbers[f"{b}:{s}"] for s in _STATISTICS)) for b in bands},
+            next(name.removeprefix(_UNIT) for name in numbers if name.startswith(_UNIT)),
         )
 
 
@@ -121,6 +126,7 @@ class Summariser:
             "time": second["time"],
             "windows": windows,
             "noise": float(second["noise_sum"] / windows),
+            _UNIT + second["unit"]: 1,
         }
         if second["readings"]:
             fields["temperature"] = float(second["temperature_sum"] / second["readings"])
@@ -131,7 +137,8 @@ class Summariser:
             np.minimum.reduceat(second["min"], starts),
             np.maximum.reduceat(second["max"], starts),
         )
-        for band, row in zip(second["bands"], np.transpose(columns).tolist(), strict=True):
+        rows = np.transpose(columns)[:MOST_BANDS].tolist()
+        for band, row in zip(second["bands"], rows, strict=False):
             fields |= {f"{band}:{s}": value for s, value in zip(_STATISTICS, row, strict=True)}
         return fields
 
@@ -141,6 +148,7 @@ def _empty(second: int, block: Block) -> dict[str, Any]:
     return {
         "time": second,
         "chain": block.chain_version,
+        "unit": block.budget.unit,
         "bands": [band.name for band in outputs.bands],
         "starts": list(outputs.starts),
         "flags": {},

@@ -1,6 +1,7 @@
 """Writing a device's results and state in one step, which only its estimator can take."""
 
 import json
+import math
 import time
 import uuid
 from collections.abc import Sequence
@@ -20,6 +21,8 @@ from gumstream.store.windows import pack_block, pack_conditions, pack_last_windo
 
 _PARTS = ("info", "lease", "latest", "windows", "summaries", "alerts", "checkpoint", "journal")
 _KEY = {part: number for number, part in enumerate(_PARTS, 1)}
+_SUMMARY_FIELDS = 100
+"""Of summaries with more, fewer are kept, so that a chain of many bands takes no more memory."""
 
 # ARGV: the fence expected, the new fence, the owner, its lease in ms, and a MessagePack list of
 # commands, each with a number for its key. A full Redis refuses a script's first write or none,
@@ -116,8 +119,8 @@ class Ledger:
             self._last = result
 
     def add_summary(self, fields: Fields) -> None:
-        words = _words(fields)
-        self._command("XADD", "summaries", "MAXLEN", str(self._retention.summaries), "*", *words)
+        kept = math.ceil(self._retention.summaries * min(_SUMMARY_FIELDS / len(fields), 1))
+        self._command("XADD", "summaries", "MAXLEN", str(kept), "*", *_words(fields))
 
     def add_to_journal(self, entry: bytes) -> None:
         self._command("RPUSH", "journal", entry)
