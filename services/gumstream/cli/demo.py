@@ -1,7 +1,6 @@
 """`gumstream demo`"""
 
 import argparse
-import sys
 
 from gumstream.cli import options
 from gumstream.cli.up import add_grafana, add_ports
@@ -16,7 +15,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     stop = start_service("demo")
-    print("Starting. The first run compiles for up to a minute.", file=sys.stderr)
 
     from gumstream.local.devices import DEMO_CHAIN
     from gumstream.local.stack import Stack

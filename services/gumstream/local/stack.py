@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gumstream.connections.address import Address, Stopped, authority, is_loopback
+from gumstream.connections.inbox import frames_inbox
 from gumstream.connections.process import secret
 from gumstream.connections.redis import REDIS_ERRORS, Client, open_redis
 from gumstream.errors import GumstreamError
@@ -22,10 +23,14 @@ from gumstream.local.broker import broker_command
 from gumstream.local.supervisor import Child, Supervisor
 from gumstream.local.valkey import valkey_command, valkey_settings
 from gumstream.store.health import services
-from gumstream.store.layout import DEVICES
+from gumstream.store.reader import Reader
 
 LOOPBACK = "127.0.0.1"
 _LOCK_SECONDS = 4.0
+_ESTIMATOR = "estimator"
+_COMPILING = "the estimator, which compiles its code on the first start (a minute or two, once)"
+_NARROWING = ("GUMSTREAM_SITE", "GUMSTREAM_DEVICE")
+"""Set for another command, these would have the services here pass over devices."""
 
 
 @dataclass(frozen=True)
@@ -47,11 +52,13 @@ class Stack:
     def run(self, stop: threading.Event) -> None:
         """Start everything, print where it is, and keep it running until `stop` is set."""
         self._check_secrets()
+        print("Starting the broker, Redis and the services.", file=sys.stderr, flush=True)
         with contextlib.ExitStack() as cleanup, contextlib.suppress(Stopped):
             folder = self.data or Path(tempfile.mkdtemp(prefix="gumstream-"))
             lock = cleanup.enter_context(_locked(folder))
             # The services' own notices would announce addresses before all is ready.
             env = {"GUMSTREAM_LOG_LEVEL": "warning", **os.environ}
+            env = {name: value for name, value in env.items() if name not in _NARROWING}
             supervisor = Supervisor(stop, env, lock, scratch=None if self.data else folder)
             cleanup.callback(supervisor.close)
             self._with_free_ports()._start(supervisor, folder.resolve(), stop)
@@ -99,25 +106,31 @@ class Stack:
         supervisor.start(
             Child("the broker", broker_command(self.mqtt_host, broker[1]), server=True)
         )
-        supervisor.wait_until(lambda: _listens(broker) and _listens((LOOPBACK, self.redis_port)))
-        client = open_redis(redis_url, stop=stop)
+        supervisor.wait_until(lambda: _listens(broker), "the broker")
+        # Devices that are running connect at once. From here on the broker keeps their frames.
+        with contextlib.closing(frames_inbox(mqtt_url, _ESTIMATOR, [], stop)) as session:
+            session.open()
+        supervisor.wait_until(lambda: _listens((LOOPBACK, self.redis_port)), "Redis")
 
-        supervisor.start(_service("estimator", *chains, mqtt, redis, *self.estimator_options))
+        options = [f"--name={_ESTIMATOR}", *self.estimator_options]
+        clips = folder / "recordings"
+        supervisor.start(_service("estimator", *chains, mqtt, redis, *options))
         supervisor.start(_service("web", redis, f"--host={self.host}", f"--port={self.port}"))
         supervisor.start(_service("alerter", redis, mqtt))
-        if self.data:
-            saved = str(folder / "recordings")
-            supervisor.start(_service("record", saved, "--around-alerts", *chains, mqtt))
+        supervisor.start(_service("record", str(clips), "--around-alerts", *chains, mqtt))
         if self.grafana:
             supervisor.start(_service("grafana", f"--url={self.grafana}", redis))
-        supervisor.wait_until(lambda: _estimator_ready(client, began) and _answers(page))
-        if self.simulated:
-            supervisor.start(_service("simulate", mqtt))
-            supervisor.wait_until(lambda: client.scard(DEVICES))
-        client.close()
+        with contextlib.closing(open_redis(redis_url, stop=stop)) as client:
+            supervisor.wait_until(lambda: _beats(client, "estimator", began), _COMPILING)
+            supervisor.wait_until(lambda: _beats(client, "alerter", began), "the alerter")
+            supervisor.wait_until(lambda: _answers(page), "the page")
+            if self.simulated:
+                supervisor.start(_service("simulate", *chains, mqtt))
+                supervisor.wait_until(lambda: _has_results(client), "the simulated devices")
 
         print(f"Devices publish to  mqtt://{authority(self.mqtt_host, self.mqtt_port)}")
         print(f"Results are in      {redis_url}" + (f", kept in {folder}" if self.data else ""))
+        print(f"Alerts' clips go to {clips}" + ("" if self.data else ", until this stops"))
         print(f"The page is at      http://{authority(*page)}/")
         print("Ctrl-C stops everything.", flush=True)
 
@@ -181,7 +194,13 @@ def _answers(place: tuple[str, int]) -> bool:
     return False
 
 
-def _estimator_ready(client: Client, since: float) -> bool:
+def _beats(client: Client, service: str, since: float) -> bool:
     with contextlib.suppress(*REDIS_ERRORS):
-        return any(s.service == "estimator" and s.started > since for s in services(client))
+        return any(s.service == service and s.started > since for s in services(client))
+    return False
+
+
+def _has_results(client: Client) -> bool:
+    with contextlib.suppress(*REDIS_ERRORS):
+        return min((info.windows for info in Reader(client).infos()), default=0) > 0
     return False

@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 _FIRST_DELAY, _LONGEST_DELAY = 0.2, 10.0
 _GRACE_SECONDS = 4.0
+_PATIENCE, _REMINDER = 2.0, 20.0
 
 
 @dataclass
@@ -61,9 +62,13 @@ class Supervisor:
     def start(self, child: Child) -> None:
         self._running.append(_Running(child, self._spawn(child), time.monotonic()))
 
-    def wait_until(self, ready: Callable[[], object]) -> None:
+    def wait_until(self, ready: Callable[[], object], what: str) -> None:
         """While starting, a process that ends is an error: it would only end again."""
+        tell_at = time.monotonic() + _PATIENCE
         while not ready():
+            if time.monotonic() > tell_at:
+                print(f"Waiting for {what} ...", file=sys.stderr, flush=True)
+                tell_at += _REMINDER
             if self._stop.wait(0.05):
                 raise Stopped
             for running in self._running:
