@@ -1,0 +1,1 @@
+"""The service that feeds Grafana, and what `grafana-setup` installs there."""
