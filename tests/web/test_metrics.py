@@ -81,7 +81,9 @@ def test_labels_are_bounded_and_nothing_is_lost_to_the_bound(web):
     for number in range(5):
         web.store(f"a{number}", frames(1), False)
     now = time.time()
-    found = Scrape(exposition(Snapshot(now, Devices().read(web.reader, now), [], []), 3).decode())
+    found = Scrape(
+        exposition(Snapshot(now, Devices().read(web.reader, now), [], [], []), 3).decode()
+    )
     assert found("device_info").keys() == {"many", "a0", "a1"}
     assert found("devices_omitted") == {None: 3}
     bands = found("expanded_uncertainty", "band")

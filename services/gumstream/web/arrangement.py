@@ -68,7 +68,7 @@ class Arrangement:
 
     def fits(self, summary: Summary) -> bool:
         """Not where it was made by a chain with other bands, or in another unit."""
-        return summary.bands.keys() == self.outputs.slices.keys()
+        return summary.unit == self.unit and summary.bands.keys() == self.outputs.slices.keys()
 
 
 def arrange(budget: Budget) -> Arrangement:

@@ -131,8 +131,8 @@ class Devices:
     def __init__(self) -> None:
         self._tracks: dict[str, _Track] = {}
 
-    def read(self, reader: Reader, now: float) -> dict[str, Device]:
-        infos = reader.infos()
+    def read(self, reader: Reader, now: float, names: list[str] | None = None) -> dict[str, Device]:
+        infos = reader.infos(names)
         start = f"{int(1000 * (now - RECENT_SECONDS))}-0"
         self._tracks = {i.device: self._tracks.get(i.device) or _Track(start) for i in infos}
         self._advance(reader, [i for i in infos if self._tracks[i.device].mark != _mark(i)])

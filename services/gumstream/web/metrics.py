@@ -65,7 +65,9 @@ def exposition(snapshot: Snapshot | None, most_devices: int) -> bytes:
     if snapshot:
         _fleet(metrics, snapshot, most_devices)
         for health in snapshot.services:
-            _service(metrics, health)
+            _service(metrics, health, alive=True)
+        for health in snapshot.silent:
+            _service(metrics, health, alive=False)
     return generate_latest(metrics)
 
 
@@ -169,10 +171,10 @@ def _shares(latest: Latest, position: int) -> Counter[str]:
     return shares
 
 
-def _service(metrics: _Metrics, health: ServiceHealth) -> None:
+def _service(metrics: _Metrics, health: ServiceHealth, alive: bool) -> None:
     labels = {"service": health.service, "name": health.name}
-    metrics.add("service_up", health.alive, **labels)
+    metrics.add("service_up", alive, **labels)
     metrics.add("service_problems", len(health.problems), **labels)
     metrics.add("service_start_timestamp_seconds", health.started, **labels)
-    for figure, value in health.figures.items() if health.alive else ():
+    for figure, value in health.figures.items() if alive else ():
         metrics.add("service_" + re.sub(r"[^a-zA-Z0-9_]", "_", figure), value, **labels)

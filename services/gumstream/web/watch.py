@@ -17,7 +17,7 @@ from gumstream.web.devices import Device, Devices
 log = logging.getLogger(__name__)
 
 _IDLE_SECONDS = 5.0
-_PATIENCE_SECONDS = 3.0
+_PATIENCE_SECONDS = 2.0
 _REST = 4
 """The thread rests this many times as long as it worked, however many clients ask."""
 
@@ -31,6 +31,8 @@ class Snapshot:
     time: float
     devices: dict[str, Device]
     services: list[ServiceHealth]
+    """Those that were alive at `time`."""
+    silent: list[ServiceHealth]
     alerts: list[KeptAlert]
     """Those that are firing."""
 
@@ -42,7 +44,7 @@ class Watch:
         self._reader: Reader | None = None
         self._snapshot: Snapshot | None = None
         self._failure: Exception | None = None
-        self._cost = self._fresh_until = 0.0
+        self._fresh_until = 0.0
         self._wanted, self._read = threading.Event(), threading.Condition()
         self._thread = threading.Thread(target=self._run, daemon=True)
 
@@ -64,13 +66,12 @@ class Watch:
         return self._reader
 
     def current(self, age: float = 0.0) -> Snapshot:
-        """The fleet now, or as it was up to `age` seconds ago."""
+        """The fleet as it was up to `age` seconds ago, or before if it is slow to read."""
         with self._read:
-            snapshot, now = self._snapshot, time.monotonic()
-            if not snapshot or now > self._fresh_until + age:
+            if not self._snapshot or time.monotonic() > self._fresh_until + age:
                 self._wanted.set()
-                answered = self._read.wait(_PATIENCE_SECONDS + 3 * self._cost)
-                snapshot = self._snapshot if answered else None
+                self._read.wait(_PATIENCE_SECONDS)
+            snapshot = self._snapshot
         if not snapshot:
             raise RedisAway(self._away)
         return snapshot
@@ -93,14 +94,17 @@ class Watch:
                 heartbeat.beat()
                 self._reader = reader = Reader(client)
                 fleet = devices.read(reader, now)
-                snapshot = Snapshot(now, fleet, services(client), AlertLog(client).active())
+                heard = services(client)
+                alive = [health for health in heard if health.alive]
+                silent = [health for health in heard if health not in alive]
+                snapshot = Snapshot(now, fleet, alive, silent, AlertLog(client).active())
             except REDIS_ERRORS as error:
                 if throttle():
                     log.warning("%s: %s", self._away, error)
+            rest = _REST * (time.thread_time() - began)
             with self._read:
-                self._snapshot, self._cost = snapshot, time.thread_time() - began
-                self._fresh_until = time.monotonic() + _REST * self._cost
+                self._snapshot, self._fresh_until = snapshot, time.monotonic() + rest
                 self._wanted.clear()
                 self._read.notify_all()
-            self._wanted.wait(max(_IDLE_SECONDS, _REST * self._cost))
+            self._wanted.wait(max(_IDLE_SECONDS, rest))
         heartbeat.end()

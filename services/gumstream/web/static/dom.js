@@ -28,6 +28,7 @@ export function patch(parent, fresh) {
       if (kept.data !== node.data) kept.data = node.data;
     } else {
       copyAttributes(node, kept);
+      if (node.nodeName === "INPUT" && kept !== document.activeElement) kept.value = node.value;
       if (node.figure) kept.show(node.figure);
       else patch(kept, [...node.childNodes]);
     }

@@ -19,7 +19,7 @@ const VIEWS = {
 };
 
 const [bar, outage, main] = ["bar", "outage", "view"].map((id) => document.getElementById(id));
-let updated = null;
+let [shown, updated] = ["", null];
 
 function show(view) {
   const place = [view.output, view.device, view.kind === "alerts" && "Alerts"].filter(Boolean);
@@ -28,7 +28,8 @@ function show(view) {
   patch(bar, header(view));
   const content = h("div.stack", { id: `${view.kind}-view` }, VIEWS[view.kind](view));
   patch(main, [notices(view.services), content]);
-  updated = view.time;
+  if (place.join("/") !== shown) scrollTo(0, 0);
+  [shown, updated] = [place.join("/"), view.time];
   outage.hidden = true;
   document.body.classList.remove("cut-off");
 }

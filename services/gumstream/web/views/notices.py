@@ -4,11 +4,13 @@ from typing import Any
 
 from gumstream.engine.results import FLAGS
 from gumstream.notation import si
+from gumstream.store.health import ServiceHealth
 from gumstream.web.devices import RECENT_SECONDS, Device
 from gumstream.web.views.figures import counted, duration
 from gumstream.web.watch import Snapshot
 
 LAG_SECONDS = 2.0
+OLD_SECONDS = 3.0
 
 _PASSING = frozenset(["gap", "reboot", "settling", "transient", "stale_temperature"])
 """Flags under which U still holds. Any other puts it in doubt."""
@@ -24,20 +26,27 @@ def _notice(level: str, title: str, text: str) -> Notice:
     return {"level": level, "title": title, "text": text}
 
 
-def service_notices(snapshot: Snapshot) -> list[Notice]:
+def service_notices(snapshot: Snapshot, age: float) -> list[Notice]:
+    """`age` is that of the snapshot."""
     notices = []
-    alive = {health.service for health in snapshot.services if health.alive}
+    if age > OLD_SECONDS:
+        text = "Reading every device from Redis is slow, so these figures are that old."
+        notices.append(_notice("warn", f"{duration(age)} old", text))
+    absent = _NEEDED.keys() - {health.service for health in snapshot.services}
     for service, (level, text) in _NEEDED.items():
-        if service not in alive:
+        if service in absent:
             notices.append(_notice(level, service, text))
     for health in snapshot.services:
-        name = " ".join(dict.fromkeys([health.service, health.name]))
-        if health.alive:
-            notices += (_notice("bad", name, problem) for problem in health.problems)
-        elif health.service in alive or health.service not in _NEEDED:
+        notices += (_notice("bad", _name(health), problem) for problem in health.problems)
+    for health in snapshot.silent:
+        if health.service not in absent:
             silence = duration(snapshot.time - health.time)
-            notices.append(_notice("warn", name, f"Not heard for {silence}."))
+            notices.append(_notice("warn", _name(health), f"Not heard for {silence}."))
     return notices
+
+
+def _name(health: ServiceHealth) -> str:
+    return " ".join(dict.fromkeys([health.service, health.name]))
 
 
 def flag_notice(flag: str) -> Notice:
