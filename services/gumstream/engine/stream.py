@@ -142,7 +142,7 @@ class Stream:
         if given is not None:
             values = given[None]
             if budget.correction:
-                values = values - algorithm.apply(np.full((1, window), budget.correction))
+                values = algorithm.shifted(values, -budget.correction)
         else:
             assert windows is not None
             for row in self._mismatched(index, windows):

@@ -8,6 +8,7 @@ from scipy.linalg import matmul_toeplitz
 from gumstream.arrays import Floats, Integers
 from gumstream.errors import GumstreamError
 from gumstream.metrology.algorithms.base import LinearAlgorithm, lots
+from gumstream.metrology.algorithms.sensitivities import covariances_of
 from gumstream.metrology.budget import Budget
 from gumstream.metrology.conditions import Conditions
 from gumstream.metrology.grid import Grid
@@ -80,8 +81,7 @@ class _Lags:
         self._grid, self._window = grid, window
 
     def of_power(self, power: Floats) -> Floats:
-        density = np.repeat(power / self._grid.white, np.diff(self._grid.edges))
-        return np.asarray(np.fft.irfft(density)[: self._window])
+        return covariances_of(power, self._grid)[: self._window]
 
     def of_tones(self, frequency: Floats, variance: Floats) -> Floats:
         angles = np.outer(np.arange(self._window), 2 * np.pi * frequency / self._grid.rate)

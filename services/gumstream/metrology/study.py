@@ -46,8 +46,9 @@ class Study:
 
     def density(self, position: int) -> tuple[Floats, Floats]:
         """Errors of one output, and their probability density."""
-        errors = self._errors
-        return density(errors.terms, int(errors.group[position]), errors.locked)
+        errors, row = self._errors, int(self._errors.group[position])
+        joint = errors.joint and errors.joint.density(row)
+        return joint or density(errors.terms, row, errors.locked)
 
     def reduction(self, position: int) -> Reduction | None:
         """The source most worth reducing. Shapes count, so it need not have the largest share."""
