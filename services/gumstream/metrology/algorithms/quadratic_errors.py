@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from gumstream.arrays import Floats
 from gumstream.metrology.algorithms.base import lots
@@ -25,7 +26,6 @@ from gumstream.metrology.algorithms.sensitivities import covariances_of, sensiti
 from gumstream.metrology.algorithms.trials import Trials
 from gumstream.metrology.combining import Term
 from gumstream.metrology.grid import Grid
-from gumstream.metrology.joint import normal_factor
 from gumstream.metrology.propagation import LinearPropagation, OutputErrors, Sensitivity
 from gumstream.metrology.shapes import ARCSINE, NORMAL, TRIANGULAR, UNIFORM
 from gumstream.metrology.sources import SampleErrors, Source
@@ -76,10 +76,9 @@ class QuadraticErrors(WindowErrors):
         if not algorithm.rooted or not found.terms:
             return found
         # The slope of the root between the value and the least that the true one may be.
-        doubt = normal_factor(self._errors.confidence) * np.sqrt(
-            np.maximum(found.variance - bias**2, 0)
-        )
-        reach = doubt + abs(bias)
+        standard = np.sqrt(np.maximum(found.variance - bias**2, 0))
+        both, one = ndtri([(1 + self._errors.confidence) / 2, self._errors.confidence])
+        reach = np.maximum(abs(bias) + one * standard, both * standard)
         run = np.maximum(abs(values) + np.sqrt(np.maximum(values**2 - reach, 0)), np.sqrt(reach))
         return scaled(found, 1 / np.where(run > 0, run, 1))
 
