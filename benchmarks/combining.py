@@ -80,7 +80,8 @@ def against_convolution(sums):
         low, high = np.min(errors, axis=0), np.max(errors, axis=0)
         print(
             f"  {count:5} sums, {family:38} exact {100 * worst:.3f}"
-            f"   coherence {low[0]:+5.1f} to {high[0]:+5.1f}   gum {low[1]:+5.1f} to {high[1]:+5.1f}",
+            f"   coherence {low[0]:+5.1f} to {high[0]:+5.1f}"
+            f"   gum {low[1]:+5.1f} to {high[1]:+5.1f}",
             flush=True,
         )
 

@@ -18,26 +18,35 @@ from gumstream.calibration.coverage import measure_coverage
 from gumstream.calibration.manifest import read_manifest
 from gumstream.calibration.writing import chain_text
 from gumstream.chainfile import parse_chain
+from gumstream.metrology.chain import Chain
 from gumstream.metrology.identification.applied import Measurement
 from gumstream.metrology.identification.findings import identify
 from gumstream.wire.frame import Frame
 
 ROOT = Path(__file__).resolve().parents[1]
 RIG = ROOT.parent / "shared" / "rig"
+METHOD = "exact"
 
 
 @dataclass(frozen=True)
 class Fold:
-    """Each array has a value for each band."""
+    """A recording, and the chain from all the others. Figures have a value for each band."""
 
-    name: str
+    unseen: Measurement
+    chain: Chain
     error: Floats
     """Of the claimed U, in percent of the real half-width with its mean removed."""
-    coverage: Floats
-    """The percentage of real errors, mean and all, that lie within ±U."""
+
+    def coverage(self) -> Floats:
+        """The percentage of real errors, mean and all, that lie within ±U."""
+        chain, samples = self.chain, self.unseen.samples
+        truth = self.unseen.applied.ideal(chain, len(samples))
+        held = measure_coverage(chain, METHOD, [Frame(0, 0, samples)], truth)
+        bands = chain.algorithm.outputs.slices.values()
+        return 100 * np.array([held.figures(band)["coverage"] for band in bands])
 
 
-def leave_one_out(rig: Path = RIG, method: str = "exact") -> Iterator[Fold]:
+def leave_one_out(rig: Path = RIG) -> Iterator[Fold]:
     scorer = runpy.run_path(str(rig / "score.py"))
     like = gumstream.load_chain(ROOT / "examples" / "rig-sine.toml")
     outputs, rows = scorer["OUTPUTS"], like.algorithm.rows(np.array(scorer["OUTPUTS"]))
@@ -48,17 +57,12 @@ def leave_one_out(rig: Path = RIG, method: str = "exact") -> Iterator[Fold]:
     for unseen in (each for each in measurements if each.applied.waveform == "sine"):
         findings = identify(like, [each for each in measurements if each is not unseen])
         chain = parse_chain(chain_text(findings, "rig"))
-        windows = gumstream.Estimator(chain, method=method).feed(unseen.samples)
+        windows = gumstream.Estimator(chain, method=METHOD).feed(unseen.samples)
         claimed = np.median(
             [each.expanded[outputs] for each in windows[len(windows) // 2 :]], axis=0
         )
         real = scorer["real_half_widths"](Path(unseen.name), vars(unseen.applied), rows)
-        ideal = unseen.applied.ideal(chain, len(unseen.samples))
-        held = measure_coverage(chain, method, [Frame(0, 0, unseen.samples)], ideal)
-        coverage = [
-            held.figures(band)["coverage"] for band in like.algorithm.outputs.slices.values()
-        ]
-        yield Fold(Path(unseen.name).stem, 100 * (claimed / real - 1), 100 * np.array(coverage))
+        yield Fold(unseen, chain, 100 * (claimed / real - 1))
 
 
 def main() -> None:
@@ -67,14 +71,16 @@ def main() -> None:
     bands = [f"{band:>6}" for band in ("A5", "D5", "D4", "D3", "D2", "D1")]
     print(f"{'':10}{'error of U, %':>41}   {'real errors within ±U, %':>41}")
     print(f"{'left out':9}", *bands, " ", *bands)
-    folds = []
+
+    def show(name: str, error: Floats, coverage: Floats) -> None:
+        print(f"{name:9}", *(f"{e:+6.1f}" for e in error), " ", *(f"{c:6.1f}" for c in coverage))
+
+    rows = []
     for fold in leave_one_out():
-        folds.append(fold)
-        errors, coverage = (f"{e:+6.1f}" for e in fold.error), (f"{c:6.1f}" for c in fold.coverage)
-        print(f"{fold.name + ' Hz':9}", *errors, " ", *coverage)
-    table, held = np.array([f.error for f in folds]), np.array([f.coverage for f in folds])
-    means = (f"{e:+6.1f}" for e in table.mean(axis=0)), (f"{c:6.1f}" for c in held.mean(axis=0))
-    print(f"{'mean':9}", *means[0], " ", *means[1])
+        rows.append([fold.error, fold.coverage()])
+        show(f"{Path(fold.unseen.name).stem} Hz", *rows[-1])
+    show("mean", *np.mean(rows, axis=0))
+    table = np.array(rows)[:, 0]
     print(f"mean absolute {abs(table).mean():.2f} %, from {table.min():+.1f} to {table.max():+.1f}")
 
 

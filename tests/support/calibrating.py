@@ -99,8 +99,9 @@ class Bench:
         return TemperatureLog("log", samples, readings)
 
 
-BLANK = chain_of(samples={"limits": [0, 4095]})
-SCALED = chain_of(samples={"limits": [0, 4095], "offset": 2040.3, "scale": 1e-3})
+_CODES, _SAMPLE = {"limits": [0, 4095]}, {"type": "fir", "taps": [1.0]}
+BLANK = chain_of(samples=_CODES, algorithm=_SAMPLE)
+SCALED = chain_of(samples=_CODES | {"offset": 2040.3, "scale": 1e-3}, algorithm=_SAMPLE)
 
 
 def identified(like, measurements=(), table=(), log=None):

@@ -41,7 +41,7 @@ def thesis_experiment_by_sampling(sums, largest, samples=100_000):
         names = rng.choice(list(_DRAWS), rng.integers(3, 10)).tolist()
         sizes = rng.uniform(1, largest, len(names))
         total = sizes @ [_DRAWS[name](rng, samples) for name in names]
-        matrix = np.array([[table.get((a, b), 0) for b in names] for a in names])
+        matrix = np.array([[table.get((a, b), 0.0) for b in names] for a in names])
         matrix *= np.sqrt(np.minimum.outer(sizes, sizes) / np.maximum.outer(sizes, sizes))
         matrix *= np.add.outer(sizes**2, sizes**2) / (sizes @ sizes)
         np.fill_diagonal(matrix, 1)
