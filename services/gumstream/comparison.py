@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gumstream.alerts import ENGINE_RULES, RULES
 from gumstream.analysis import Analysis
 from gumstream.arrays import Floats
 from gumstream.chainfile import load_chain
@@ -21,6 +22,8 @@ from gumstream.results.saved import SavedAlert, SavedWindow, read_saved
 from gumstream.results.summary import aligned
 
 _SHOWN = 12
+_BY_THE_CLOCK = RULES.keys() - ENGINE_RULES.keys()
+"""An export may hold these, but no re-run can raise them."""
 
 
 @dataclass(frozen=True)
@@ -56,8 +59,8 @@ class Comparison:
     def __repr__(self) -> str:
         if self:
             return f"nothing moved in {self.windows} windows"
-        what = f"{len(self.outputs)} outputs and {len(self.alerts)} alerts"
-        lines = [f"{what} moved, in {self.windows} windows"]
+        what = f"outputs that moved: {len(self.outputs)}, alerts that moved: {len(self.alerts)}"
+        lines = [f"windows compared: {self.windows}, {what}"]
         rows = [["output", "windows", "from index", "change of U", "change of value"]]
         rows += [
             [
@@ -149,7 +152,8 @@ class _Side:
         boots, last = 0, -1
         for record in self._records:
             if isinstance(record, SavedAlert):
-                self.alerts.append(((boots, record.index), record))
+                if record.rule not in _BY_THE_CLOCK:
+                    self.alerts.append(((boots, record.index), record))
                 continue
             flags = set(record.flags)
             if not self.windows and "reboot" in flags:  # it tells of what came before the recording
@@ -246,7 +250,7 @@ class _Tally:
         ):
             _count(changes, what, count, first)
         lines = [
-            f"{count} windows {what}, the first at index {first}"
+            f"windows that {what}: {count}, the first at index {first}"
             for what, (count, first) in changes.items()
         ]
         return lines + ["no window is on both sides"] * (not self.compared)

@@ -60,7 +60,7 @@ def originals():
         "comtrade": [{"a.cfg": each["cfg"], "a.dat": each["dat"]} for each in comtrade]
         + [{"a.cff": each["cff"]} for each in comtrade],
         "traffic": [{"a.mcap": (FIXTURES / "recording-1.mcap").read_bytes()}],
-        "results": [{"a.jsonl": (FIXTURES / "results-1.jsonl").read_bytes()[:6000]}],
+        "results": [{"a.jsonl": (FIXTURES / "results-1.jsonl").read_bytes()}],
     }
 
 

@@ -32,7 +32,7 @@ def add_result_options(parser: argparse.ArgumentParser) -> None:
 
 def wants_records(args: argparse.Namespace) -> bool:
     """False if a summary is all that was asked for."""
-    return bool(args.jsonl or args.csv or args.plot)
+    return bool(args.jsonl or args.csv or args.plot or args.output)
 
 
 def prints_records(args: argparse.Namespace) -> bool:
@@ -45,6 +45,8 @@ def write_results(
     """Write the records as the options ask, in bounded memory. `unit` is the chain's."""
     if args.jsonl and args.csv == "-":
         raise GumstreamError("--jsonl and --csv cannot both print; give --csv a file")
+    if args.output and not (args.csv or args.plot):
+        raise GumstreamError("--output chooses what --csv and --plot hold; give one of them")
     chosen = outputs.select(args.output or [])
     summary = None if prints_records(args) else Summary(outputs, unit)
     plot = None

@@ -32,6 +32,8 @@ _PROFILE = "gumstream/"
 _CHAINS = "chains"
 _RECORD_HEAD = struct.Struct("<BQ")
 _LARGEST_RECORD = 512 << 20
+_LONGEST_TAIL = 1 << 20
+"""More than this is not the remainder of one frame."""
 _MOST_CHANNELS = 60_000
 
 
@@ -89,7 +91,7 @@ class TrafficWriter:
         if topic not in self._channels:
             encoding = "json" if topic == _CHAINS else "gumstream"
             self._channels[topic] = self._mcap.register_channel(topic, encoding, 0)
-        nanoseconds = round(arrival * 1e9)
+        nanoseconds = int(arrival) * 10**9 + round(arrival % 1 * 1e9)  # it reads back the same
         self._mcap.add_message(self._channels[topic], nanoseconds, payload, nanoseconds)
 
     def _chain_entry(self, device: str, chain: Chain | None) -> bytes:
@@ -181,7 +183,7 @@ class Traffic:
                     in_force.update(self._chain_entry(record.data))
                 else:
                     chain = in_force.get(topic.device) if topic else None
-                    yield Message(record.log_time / 1e9, name, record.data, chain)
+                    yield Message(record.log_time / 10**9, name, record.data, chain)
 
     def _chain_entry(self, data: bytes) -> dict[str, Chain | None]:
         if self._chains is None:
@@ -202,7 +204,7 @@ class Traffic:
         if not MCAP0_MAGIC.startswith(magic):
             raise RecordingError("it is not an MCAP file")
         held: list[records.McapRecord] = []
-        first = True
+        first, whole = True, 0
         while len(head := stream.read(_RECORD_HEAD.size)) == _RECORD_HEAD.size:
             opcode, length = _RECORD_HEAD.unpack(head)
             if opcode == 0:  # a power cut leaves zeros, which may have begun in the last message
@@ -216,8 +218,11 @@ class Traffic:
             if opcode == Opcode.DATA_END:
                 return
             held, first = _parse(opcode, stream.read(length)), False
+            whole = stream.tell()
         yield from held
         note = f"{path.name} was cut off, and is read up to its last whole message"
+        if size - whole > _LONGEST_TAIL:
+            note = f"{path.name} is damaged at byte {whole}, and nothing after that is read"
         if note not in self.notes:
             self.notes.append(note)
 

@@ -43,7 +43,9 @@ class Faults:
                 yield item
                 continue
             name = item.topic.device
-            device = devices.get(name) or devices.setdefault(name, _Device(self, name))
+            device = devices.get(name) or devices.setdefault(
+                name, _Device(self, name, len(devices))
+            )
             if self.alters_samples:
                 item = replace(item, content=device.altered(item.content, item))
             yield from device.delivered(item)
@@ -52,10 +54,10 @@ class Faults:
 
 
 class _Device:
-    def __init__(self, faults: Faults, name: str) -> None:
+    def __init__(self, faults: Faults, name: str, number: int) -> None:
         self._faults, self._name = faults, name
         # Apart, so that the noise does not change with the frames' length or with their fate.
-        self._noise, self._fate = np.random.default_rng(faults.seed).spawn(2)
+        self._noise, self._fate = np.random.default_rng([faults.seed, number]).spawn(2)
         self._boot: int | None = None
         self._anchor = (0, 0.0)
         self._chain: Chain | None = None

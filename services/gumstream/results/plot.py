@@ -21,6 +21,8 @@ class Plot:
     def __init__(self, path: Path, labels: Sequence[str], positions: Sequence[int]) -> None:
         if path.suffix.lower() not in FORMATS:
             raise GumstreamError(f"{path}: a plot's name must end in {', '.join(FORMATS)}")
+        if not path.parent.is_dir():  # or it would be found only after the whole run
+            raise GumstreamError(f"{path}: there is no folder {path.parent}; make it first")
         if len(positions) > MOST_OUTPUTS:
             raise GumstreamError(
                 f"a plot holds at most {MOST_OUTPUTS} outputs; give fewer --output"
