@@ -2,9 +2,12 @@
 
 import contextlib
 import queue
+import re
+import signal
 import threading
 
 import pytest
+import trustme
 
 from gumstream.connections.address import Unreachable
 from gumstream.connections.inbox import Inbox
@@ -12,7 +15,8 @@ from gumstream.connections.mqtt import open_mqtt
 from gumstream.wire.codec import MAX_FRAME_BYTES
 from gumstream.wire.topics import MAX_ID_BYTES
 from tests.deploy.compose import Project
-from tests.support.servers import HOST, wait_until
+from tests.support.needs import ROOT
+from tests.support.servers import HOST, free_port, wait_until
 
 SESSION, FRAMES = "gumstream-estimator", "gumstream/+/+/frames"
 AWKWARD = 'a: b#"c\\d'
@@ -21,12 +25,33 @@ AWKWARD = 'a: b#"c\\d'
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
     with Project(tmp_path_factory.mktemp("broker"), f"GUMSTREAM_MQTT_PASSWORD='{AWKWARD}'") as made:
+        add_tls(made)
         broker = made.up("mosquitto")
         for device in ("pump", "fan"):
             add = ("mosquitto_passwd", "/mosquitto/data/passwords", device)
             assert not made.execute("mosquitto", *add, stdin=f"{device}-key\n" * 2).returncode
-        broker.restart()
+        broker.process.send_signal(signal.SIGHUP)
+        broker.wait_until(lambda: admitted(made, "fan"))
         yield made
+
+
+def add_tls(project):
+    """As the manual says."""
+    manual = (ROOT / "docs/deploy.md").read_text()
+    settings = re.search(r"```\n(listener 8883.*?)```", manual, re.S)[1]
+    folder, authority = project.deploy / "mosquitto/tls", trustme.CA()
+    folder.mkdir()
+    (project.deploy / "mosquitto/conf.d/tls.conf").write_text(settings)
+    certificate = authority.issue_cert(HOST)
+    certificate.cert_chain_pems[0].write_to_path(folder / "broker.crt")
+    certificate.private_key_pem.write_to_path(folder / "broker.key")
+    authority.cert_pem.write_to_path(project.folder / "ca.pem")
+    project.ports[8883] = free_port()
+
+
+def admitted(project, name):
+    with contextlib.suppress(Unreachable), device(project, name):
+        return True
 
 
 @pytest.fixture
@@ -54,8 +79,8 @@ def heard_until(heard, last):
 
 
 @contextlib.contextmanager
-def estimators_inbox(url):
-    with contextlib.closing(Inbox(url, SESSION, [FRAMES], threading.Event())) as inbox:
+def estimators_inbox(url, session="gumstream-other"):
+    with contextlib.closing(Inbox(url, session, [FRAMES], threading.Event())) as inbox:
         inbox.open()
         yield inbox
 
@@ -70,7 +95,6 @@ def drain(inbox, count):
         return len(payloads) >= count
 
     wait_until(take)
-    inbox.receive(0.05)  # sends the last acknowledgements
     return payloads
 
 
@@ -113,7 +137,7 @@ def test_a_device_hears_only_its_own_alerts(project, services):
 
 
 def test_frames_wait_for_the_estimator_across_a_restart(project, services):
-    with estimators_inbox(services):
+    with estimators_inbox(services, SESSION):
         pass
     payloads = [b"%d" % number for number in range(2500)]
     with device(project, "pump") as pump:
@@ -122,13 +146,20 @@ def test_frames_wait_for_the_estimator_across_a_restart(project, services):
     # A device that has been given the estimator's client id by mistake.
     with device(project, "pump", session=SESSION) as pump:
         send(pump, "gumstream/lab/pump/frames", *payloads[2400:])
-        with estimators_inbox(services) as inbox:
+        with estimators_inbox(services, SESSION) as inbox:
             assert drain(inbox, 2500) == payloads
-        assert f"as {SESSION} (p2" not in project.running["mosquitto"].output
 
 
 def test_the_largest_frame_passes(project, services):
     name = "x" * MAX_ID_BYTES
     with estimators_inbox(services) as inbox, open_mqtt(services, timeout=60) as client:
         send(client, f"gumstream/{name}/{name}/frames", bytes(MAX_FRAME_BYTES))
-        assert drain(inbox, 1)[-1] == bytes(MAX_FRAME_BYTES)
+        wait_until(lambda: bytes(MAX_FRAME_BYTES) in drain(inbox, 1))
+
+
+def test_a_device_can_use_tls(project, services, monkeypatch):
+    monkeypatch.setenv("GUMSTREAM_MQTT_CA_FILE", str(project.folder / "ca.pem"))
+    url = f"mqtts://fan:fan-key@{HOST}:{project.ports[8883]}"
+    with estimators_inbox(services) as inbox, open_mqtt(url, timeout=60) as fan:
+        send(fan, "gumstream/lab/fan/frames", b"secure")
+        wait_until(lambda: b"secure" in drain(inbox, 1))

@@ -119,6 +119,11 @@ def test_the_demos_results_reach_prometheus_and_grafana(running, standin):
     wait_until(lambda: "stream/gumstream/warming-D1-0" in standin.channels)
 
 
+def test_export_works_inside_a_container(running):
+    export = ("gumstream", "export", "--device", "steady", "--jsonl")
+    assert '"window"' in wait_until(lambda: running.execute("web", *export).stdout)
+
+
 def test_redis_needs_its_password_and_evicts_nothing(running):
     password = running.secret("web", "REDIS_PASSWORD")
     with pytest.raises(redis.AuthenticationError):

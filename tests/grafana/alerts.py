@@ -6,8 +6,8 @@ from gumstream.store.alerts import AlertKeeper, KeptAlert
 SINCE = 1_800_000_000.25
 
 
-def firing(name="1", device="rig", message="Noise drift: D1 is up 52 %"):
-    alert = Alert(0, SINCE + 1, "noise_drift", "firing", "D1", message, SINCE)
+def firing(name="1", device="rig", message="D1 is up 52 %"):
+    alert = Alert(0, SINCE + 1, "noise_drift", "firing", "D1", message, SINCE, source="noise")
     return KeptAlert(name, device, "lab", alert)
 
 

@@ -8,7 +8,7 @@ from tests.grafana.alerts import firing, keep, resolution
 from tests.grafana.standin import HANG, HANG_AFTER, LOGIN_PAGE
 from tests.support.servers import wait_until
 
-TEXT = "rig: Noise drift: D1 is up 52 %"
+TEXT = "rig: Noise drift: D1 is up 52 % (source: noise)"
 
 
 def writer(grafana, store):
@@ -93,7 +93,7 @@ def test_names_stay_text(standin, grafana, store):
     writer(grafana, store).step()
     first, second = standin.annotations
     assert first["text"].startswith(
-        "&lt;img src=x&gt;&amp;tags=a:b: &lt;b&gt;hum&lt;/b&gt; is up<br>"
+        "&lt;img src=x&gt;&amp;tags=a:b: Noise drift: &lt;b&gt;hum&lt;/b&gt; is up"
     )
     assert first["tags"][1] == f"device:{slug(name)}"
     assert all(tag.count(":") <= 1 for tag in first["tags"])

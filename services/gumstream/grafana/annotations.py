@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from typing import Any
 
+from gumstream.alerts import RULES
 from gumstream.grafana.server import Grafana, GrafanaError
 from gumstream.slugs import slug
 from gumstream.store.alerts import AlertLog, KeptAlert
@@ -72,7 +73,7 @@ class Annotations:
         alert, resolved = kept.alert, kept.alert.state == "resolved"
         start, end = (round(1000 * moment) for moment in (alert.since, alert.time))
         # Grafana shows the text as HTML, and splits a tag at its colons.
-        text = html.escape(f"{kept.device or 'services'}: {alert.message}")
+        text = html.escape(_wording(kept))
         owner = f"device:{slug(kept.device)}" if kept.device else "services"
         tags = [TAG, owner, f"rule:{alert.rule}", tag]
         with self._grafana.api(_PURPOSE) as api:
@@ -86,3 +87,10 @@ class Annotations:
                 api.annotations.partial_update_annotation(
                     earlier["id"], earlier["time"], end, tags, earlier["text"] + _BREAK + text
                 )
+
+
+def _wording(kept: KeptAlert) -> str:
+    alert = kept.alert
+    title = f"{RULES.get(alert.rule, alert.rule)}: "
+    text = f"{kept.device or 'services'}: {title}{alert.message.removeprefix(title)}"
+    return f"{text} (source: {alert.source})" if alert.source and not kept.resolves else text

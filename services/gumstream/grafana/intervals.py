@@ -37,8 +37,8 @@ class Interval:
 
     @classmethod
     def begin(cls, chain: ChainInfo) -> "Interval":
-        starts = (np.full(len(chain.outputs), start) for start in (0.0, np.inf, -np.inf, 0.0))
-        return cls(chain, 0.0, *starts)
+        zeros = np.zeros(len(chain.outputs))
+        return cls(chain, 0.0, zeros, zeros + np.inf, zeros - np.inf, zeros)
 
     def add(self, blocks: Sequence[StoredBlock]) -> None:
         values = np.concatenate([block.values for block in blocks])

@@ -33,9 +33,7 @@ def install(grafana: Grafana, prometheus: str | None) -> Iterator[tuple[str, str
     for dashboard in dashboards():
         yield f"dashboard {dashboard['title']}", _dashboard(grafana, folder, dashboard)
     with grafana.api("list the alert rules") as api:
-        present = {
-            rule["uid"]: rule for rule in api.alertingprovisioning.get_alertrules_all() or ()
-        }
+        present = _by("uid", api.alertingprovisioning.get_alertrules_all())
     for rule in (rule.for_grafana() for rule in RULES):
         yield f"alert rule {rule['title']}", _rule(grafana, folder, rule, present.get(rule["uid"]))
 
@@ -51,16 +49,20 @@ def _get(grafana: Grafana, what: str, fetch: Callable[[Any], Any]) -> dict[str, 
         raise
     if not isinstance(found, dict):
         raise grafana.not_grafana(f"look for {what}")
-    return found
+    return found if found.keys() & {"uid", "dashboard"} else None
+
+
+def _by(key: str, listed: Any) -> dict[str, dict[str, Any]]:
+    """An empty list may come as null."""
+    return {each[key]: each for each in listed} if isinstance(listed, list) else {}
 
 
 def _folder(grafana: Grafana) -> tuple[str, str]:
     if _get(grafana, "the folder", lambda api: api.folder.get_folder(FOLDER)):
         return FOLDER, "kept"
     with grafana.api("create the folder") as api:
-        for folder in api.folder.get_all_folders() or ():
-            if folder["title"] == FOLDER:
-                return folder["uid"], "kept"
+        if same_title := _by("title", api.folder.get_all_folders()).get(FOLDER):
+            return same_title["uid"], "kept"
         api.folder.create_folder(FOLDER, uid=FOLDER)
     return FOLDER, "created"
 
@@ -75,8 +77,8 @@ def _data_source(grafana: Grafana, url: str | None) -> str:
             return f"created, for {url or PROMETHEUS}"
         if old.get("readOnly"):
             return _PROVISIONED
-        if url in (None, old["url"]):
-            return f"kept, for {old['url']}"
+        if url in (None, old.get("url")):
+            return f"kept, for {old.get('url')}"
         api.datasource.update_datasource_by_uid(uid, old | {"url": url})
         return f"updated, for {url}"
 
@@ -84,7 +86,7 @@ def _data_source(grafana: Grafana, url: str | None) -> str:
 def _dashboard(grafana: Grafana, folder: str, dashboard: dict[str, Any]) -> str:
     what = f"the dashboard {dashboard['uid']}"
     old = _get(grafana, what, lambda api: api.dashboard.get_dashboard(dashboard["uid"]))
-    if old and old["meta"].get("provisioned"):
+    if old and old.get("meta", {}).get("provisioned"):
         return _PROVISIONED
     saved = {"dashboard": dashboard, "folderUid": folder, "message": "gumstream grafana-setup"}
     with grafana.api(f"save {what}") as api:
