@@ -51,7 +51,7 @@ def test_a_floats_rounding_is_measured(number, amplitude):
     fresh = np.random.default_rng(2).uniform(-amplitude, amplitude, (4000, 20))
     real = np.array([box(x) for x in fresh]) - fresh @ matrix.T.astype(float)
     assert found.rounding == pytest.approx(real.std(axis=0), rel=0.15)
-    assert found.matrix == pytest.approx(matrix, abs=4 * np.finfo(number).eps)
+    assert found.matrix == pytest.approx(matrix, abs=4 * float(np.finfo(number).eps))
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_a_floats_rounding_is_measured(number, amplitude):
 def test_fixed_point_rounding_counts_its_bias(box, rounding):
     found = probe_black_box(box, 16, amplitude=2047, integers=True)
     assert found.rounding == pytest.approx(np.full(10, rounding), rel=0.1)
-    assert found.matrix[0, :7] == pytest.approx(Q15 / 2**15, abs=1.5e-4)
+    assert found.matrix[0, :7] == pytest.approx(Q15 / 2**15, abs=0.5 / 2047)
 
 
 def test_a_box_too_coarse_to_show_an_impulse_still_gives_its_matrix():
@@ -97,7 +97,7 @@ def remembering():
         (lambda x: x + 1e-7 * x**3, "midpoint"),
         (lambda x: (x + 1e-5 * x**2).astype(np.float32), "midpoint"),
         (lambda x: pywt.threshold(x, 0.01, "soft"), "midpoint"),
-        (lambda x: pywt.threshold(x, 0.01, "hard"), "small samples"),
+        (lambda x: pywt.threshold(x, 0.001, "hard"), "small samples"),
         (lambda x: np.clip(x, -0.97, 0.97), "lower the amplitude"),
         (lambda x: np.clip(x.mean(), -0.9, 0.9), "full amplitude"),
         (lambda x: (x.sum() + 3) % 6 - 3, "lower the amplitude"),

@@ -91,7 +91,10 @@ class _Probe:
         return np.rint(values) if self._integers else values
 
     def _rounding(self, matrix: Floats) -> Floats:
-        return _rms(self._answers - self._tests @ matrix.T)
+        return _rms(self._misses(matrix))
+
+    def _misses(self, matrix: Floats) -> Floats:
+        return np.asarray(self._answers - self._tests @ matrix.T)
 
     def _check_repeats(self) -> None:
         again = self._run(self._tests[15::-1])[::-1]
@@ -139,14 +142,15 @@ class _Probe:
             gram += probes.T @ probes
             moments += probes.T @ missed
         better = matrix + np.linalg.solve(gram, moments).T
-        improves = self._rounding(better) < 0.9 * self._rounding(matrix)
+        after, before = (self._misses(each).std(axis=0) for each in (better, matrix))
+        improves = after < 0.9 * before
         return np.where(improves[:, None], better, matrix)
 
     def _check_matrix(self, matrix: Floats, rounding: Floats) -> None:
         """Also on windows that fill one output, or none, as random ones do not."""
         amplitude, time = self._amplitude, np.arange(self._window)
         at_rest = self._run(np.zeros((1, self._window)))[0]
-        misses = self._answers - self._tests @ matrix.T
+        misses = self._misses(matrix)
         scatter = misses.std(axis=0)
         if (offset := abs(at_rest) > 4 * scatter + self._whole + _EXACT * self._size.max()).any():
             output = int(offset.argmax())

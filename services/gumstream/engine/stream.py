@@ -129,6 +129,7 @@ class Stream:
         algorithm, budget, thermometer = self._algorithm, self._budget, self.thermometer
         window, hop, counts = self._window, self._hop, self._counts
         fresh = index + window - 1 <= thermometer.fresh_until
+        fresh &= given is None or algorithm.shifts  # a reading that corrects nothing is no help
         reading = thermometer.reading if fresh else None
         budget.update(self._tracker.conditions, reading, thermometer.step if fresh else 0.0)
         flags = self._flags(index, fresh)

@@ -102,11 +102,13 @@ def test_live_intervals_hold_the_real_errors(chain):
 
 
 def test_without_dither_live_intervals_count_the_bias_and_are_flagged():
-    for amplitude in (1.0, 1.03, 1.05):
+    sizes = []
+    for amplitude in np.linspace(1, 1.1, 10, endpoint=False) + 0.005:  # across one step
         chain = correlator([COARSE], sine(1013, amplitude), window=2000, lags=0)
-        windows, errors = live_errors(chain, 1, 3)
-        assert all("approximate" in window.flags for window in windows)
-        assert (abs(errors) < 1.2 * np.array([window.expanded for window in windows])).all()
+        (window,), errors = live_errors(chain, 1, 1)
+        assert "approximate" in window.flags
+        sizes.append(abs(errors[0, 0]) / window.expanded[0])
+    assert 0.6 < max(sizes) < 1
 
 
 @pytest.mark.parametrize(

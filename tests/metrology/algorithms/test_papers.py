@@ -69,12 +69,13 @@ def test_the_budget_is_novotny_and_sedlaceks_eq_8_where_the_period_is_not_known(
 
 
 def test_novotny_and_sedlacek_eq_10_to_12_for_an_interpolated_period():
-    """At a zero crossing, eq. 11 is the noise's part and eq. 12 vanishes with the curvature."""
+    """At a zero crossing eq. 12 vanishes, and eq. 11 is the samples' noise and the period's.
+
+    The period is found from more than one pair of samples here, so its part falls away.
+    """
     lengths = np.linspace(49.5, 50.5, 20_000)
     errors = rms_errors({"form": "interpolated", "periods": 1}, lengths, 0.0, 125)
-    slope = VOLTS * 2**0.5 * 2 * np.pi / 50
-    by_one_pair = UQ * np.sqrt(1 / 50 + (VOLTS / (2 * 50)) ** 2 * (5 / 3) / slope**2)
-    assert UQ / 50**0.5 * 0.99 < errors.std() < by_one_pair
+    assert errors.std() == pytest.approx(UQ / 50**0.5, rel=0.02)
     assert errors.std() < equation_8(50, 0.0) / 2
 
 
@@ -91,16 +92,17 @@ def test_the_interpolated_form_is_novotny_and_sedlaceks_eq_10():
 def test_novotny_and_sedlacek_eq_21_for_a_coherent_spectrum(count):
     keys = {"type": "rms", "form": "spectrum", "window": count}
     budget, _ = nominal(chain_with(keys, [EFFECTIVE], sine(48000 / count, VOLTS * 2**0.5)))
-    assert budget.standard[0] == pytest.approx(UQ / count**0.5, rel=0.01)
+    bias = UQ**2 / (2 * VOLTS)  # the noise's own power, which the paper leaves out
+    assert budget.standard[0] == pytest.approx(np.hypot(UQ / count**0.5, bias), rel=0.01)
 
 
 # Kawecka and Krajewski's table 1 and, where it is legible, table 2.
-# Bits, then without dither: bias, u by Monte Carlo and the interval; then with it: bias, u and U.
+# Bits, then without dither: bias, u by Monte Carlo and the lower limit; then with it: bias, u and U.
 TABLES = [
-    (6, -4.9e-2, 1.6e-3, (-5.2e-2, -4.6e-2), -1.3e-4, 1.9e-2, 3.7e-2),
-    (8, -5.8e-3, 2.6e-3, (-1.2e-2, -3.4e-3), -1.6e-5, 4.5e-3, 8.8e-3),
-    (10, -7.1e-4, 8.1e-4, (-2.6e-3, 5.3e-4), -2.0e-6, 1.1e-3, 2.2e-3),
-    (12, -8.9e-5, 2.0e-4, (-4.1e-4, 3.9e-4), -2.5e-7, 2.8e-4, 5.5e-4),
+    (6, -4.9e-2, 1.6e-3, -5.2e-2, -1.3e-4, 1.9e-2, 3.7e-2),
+    (8, -5.8e-3, 2.6e-3, -1.2e-2, -1.6e-5, 4.5e-3, 8.8e-3),
+    (10, -7.1e-4, 8.1e-4, -2.6e-3, -2.0e-6, 1.1e-3, 2.2e-3),
+    (12, -8.9e-5, 2.0e-4, -4.1e-4, -2.5e-7, 2.8e-4, 5.5e-4),
 ]
 each_resolution = pytest.mark.parametrize("row", TABLES, ids=lambda row: f"{row[0]} bits")
 
@@ -137,10 +139,14 @@ def test_kawecka_and_krajewski_tables_with_dither(row):
 @each_resolution
 def test_kawecka_and_krajewski_tables_without_dither_where_eq_16_fails(row):
     budget, approximate = nominal(kawecka(row[0], 0))
-    _, bias, scatter, interval, *_ = row
+    bits, bias, scatter, lower, *_ = row
     assert budget.standard[0] == pytest.approx(np.hypot(bias, scatter), rel=0.03)
-    found = budget[0].lower, budget[0].upper
-    assert found == pytest.approx(interval, rel=0.04)
+    assert budget[0].lower == pytest.approx(lower, rel=0.04)
+    # The paper's experiment, since its upper limits at 8 and 10 bits are not the 97.5 % points.
+    step, turns = step_of(bits), (np.arange(1000) + np.linspace(0, 1, 1999)[:, None]) / 1000
+    codes = np.rint(4.7 * np.sin(2 * np.pi * turns) / step)
+    errors = step**2 * (np.mean(codes**2, axis=1) - 1 / 12) - 4.7**2 / 2
+    assert budget[0].upper == pytest.approx(np.quantile(errors, 0.975), abs=0.05 * scatter)
     assert approximate
 
 

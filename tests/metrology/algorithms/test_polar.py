@@ -76,7 +76,7 @@ def test_live_intervals_hold_at_every_amplitude(ratio):
 
 
 CHAINS = {
-    "coherent": lambda: polar(USUAL, sine(3000), LOWPASS, window=32, bins=[0, 1, 2, 3, 16]),
+    "coherent": lambda: polar(USUAL, sine(3000), LOWPASS, window=32, bins=[0, 1, 2, 3, 15]),
     "leaking": lambda: polar((*USUAL, HUM, GAIN), HARMONICS, LOWPASS, window=32, taper="hann"),
     "hum alone": lambda: polar((NOISE, HUM), sine(12000), window=32, bins=[1, 2, 3, 8]),
     "broadband": lambda: polar(USUAL, {"rms": 0.01}, window=32, bins=[1, 5]),
@@ -91,7 +91,7 @@ def test_exact_is_within_2_percent_of_verify(chain):
 
 @pytest.mark.parametrize("name", ["coherent", "leaking", "hum alone", "broadband"])
 def test_live_intervals_hold_the_real_errors(name):
-    held, _ = live_coverage(CHAINS[name](), 10, 30)
+    held, _ = live_coverage(CHAINS[name](), 3, 100)
     assert held[len(held) // 2 :].min() > 0.9
 
 

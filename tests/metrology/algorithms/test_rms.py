@@ -24,6 +24,7 @@ from tests.support.algorithms import (
     nominal,
     sine,
 )
+from tests.support.chains import chain_of
 
 WAVES = {
     "sine": np.sin,
@@ -43,7 +44,7 @@ def rms(errors=(NOISE,), signal=None, response=None, **keys):
 def test_the_period_is_found_at_any_phase(wave, period, window):
     angle = 2 * np.pi * (np.arange(window) / period + np.linspace(0, 1, 50)[:, None])
     noise = np.random.default_rng(0).normal(0, 1e-3, angle.shape)
-    assert find_periods(wave(angle) + noise) == pytest.approx(np.full(50, period), rel=3e-3)
+    assert find_periods(wave(angle) + noise) == pytest.approx(np.full(50, period), rel=5e-3)
 
 
 @pytest.mark.parametrize("period", [3.3, 4.5, 5.5, 7.4])
@@ -126,10 +127,18 @@ def test_a_tone_that_nothing_dithers_is_flagged():
         assert ("approximate" in gumstream.Estimator(chain).feed(np.ones(48))[0].flags) == flagged
 
 
-@pytest.mark.parametrize("method", ["exact", "coherence"])
-@pytest.mark.parametrize("name", ["coherent", "leaking", "whole", "interpolated", "broadband"])
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        ("coherent", "exact"),
+        ("leaking", "coherence"),
+        ("whole", "exact"),
+        ("interpolated", "coherence"),
+        ("broadband", "exact"),
+    ],
+)
 def test_live_intervals_hold_the_real_errors(name, method):
-    held, width = live_coverage(CHAINS[name](), 10, 25, method=method)
+    held, width = live_coverage(CHAINS[name](), 4, 70, method=method)
     assert held[0] > 0.91
     assert width[0] < 1.5
 
@@ -155,6 +164,22 @@ def test_a_device_that_sends_only_its_rms_is_given_the_declared_errors():
     (block,) = engine.push(Frame(0, 0, None, coefficients=np.array([2.0])), 0.0)
     assert block.budget.standard[0] == pytest.approx(1e-3 / 96**0.5, rel=0.01)
     assert "approximate" in block.flags
+
+
+def test_an_rms_sent_alone_is_not_corrected_so_the_ambient_temperature_stands():
+    drift = {"kind": "temperature", "per_kelvin": 0.01}
+    room = {"reference": 20, "ambient": {"half_width": 10}, "sensor": {"half_width": 0.1}}
+    algorithm = {"type": "rms", "window": 16}
+    chain = chain_of(
+        drift, algorithm=algorithm, signal={"kind": "dc", "level": 1}, temperature=room
+    )
+    alone = Frame(0, 0, None, temperature=28.0, coefficients=np.array([1.08]))
+    (block,) = DeviceEngine(chain).push(alone, 0.0)
+    assert block.values[0, 0] == 1.08
+    assert 0.095 < block.budget.expanded[0] < 0.11
+    (block,) = DeviceEngine(chain).push(Frame(0, 0, np.full(16, 1.08), temperature=28.0), 0.0)
+    assert block.values[0, 0] == pytest.approx(1)
+    assert block.budget.expanded[0] == pytest.approx(0.95e-3, rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,9 @@ class Windowing:
 class Algorithm(ABC):
     """Turns windows of samples into outputs. Windows are the rows of a float64 array."""
 
+    shifts = False
+    """Whether outputs alone can be corrected for an offset of the samples, by `shifted`."""
+
     def __init__(self, windowing: Windowing, outputs: Outputs) -> None:
         self.window = windowing.window
         self.hop = windowing.hop
@@ -104,7 +107,7 @@ class Algorithm(ABC):
         return real - ideal
 
     def shifted(self, values: Floats, offset: float) -> Floats:
-        """Rows of outputs as they would be with `offset` added to every sample, if that is known."""
+        """Rows of outputs as they would be with `offset` added to every sample."""
         return values
 
     def invert(self, values: Floats) -> Floats | None:
@@ -114,6 +117,8 @@ class Algorithm(ABC):
 
 class LinearAlgorithm(Algorithm):
     """`X = A x`."""
+
+    shifts = True
 
     @abstractmethod
     def rows(self, positions: Integers) -> Floats:

@@ -14,7 +14,9 @@ from gumstream.metrology.sources import Quantisation, Random, SampleErrors
 
 ENOUGH = 0.35
 """Steps of noise. Less leaves over 9 % of the error's first harmonic."""
-_HARMONICS = np.arange(1, 201)
+_HARMONICS = np.arange(1, 401)
+_SIGNS = (-1.0) ** _HARMONICS * np.where(_HARMONICS > 100, 2, 1)
+"""A crest on a threshold leaves a tail that falls as a square root: doubling stands in for it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,7 @@ def sine_bias(amplitude: Floats, step: float, dither: float, level: float = 0.0)
     angle = np.multiply.outer(amplitude, turn)
     even = (size**2 + 4 * dither**2) * j0(angle) + 2 * amplitude[..., None] * size * j1(angle)
     terms = even * np.cos(turn * level) + 2 * level * size * j0(angle) * np.sin(turn * level)
-    return np.asarray(terms @ ((-1.0) ** _HARMONICS * _damping(step, dither)))
+    return np.asarray(terms @ (_SIGNS * _damping(step, dither)))
 
 
 def _damping(step: float, dither: float) -> Floats:

@@ -62,8 +62,13 @@ def _first_repeat(mismatch: Floats) -> float:
         if here < before and here <= after:
             shift = (before - after) / (2 * (before - 2 * here + after))
             places[lag] = lag + shift
-            # Where the dip is sharp, its floor lies between two lags, and below the parabola's.
-            depths[lag] = max(here - (before - after) * shift / 2, 0.0)
+            depth = here - (before - after) * shift / 4
+            # With few samples to a period, the dip is a cosine's and its floor is lower.
+            cosine = (2 - before - after) / (2 - 2 * here)
+            if here < 1 and abs(cosine) < 0.95:
+                sine = (before - after) / (2 * np.sqrt(1 - cosine**2))
+                depth = 1 - np.hypot(1 - here, sine)
+            depths[lag] = max(depth, 0.0)
     deepest = depths.min()
     if not deepest < _UNLIKE:
         return 0.0
@@ -80,7 +85,7 @@ def _return(samples: Floats, guess: float, period: float) -> float:
     It is interpolated between two samples, as T1 is in Novotný and Sedláček's eq. 10, but from
     every pair that the window holds: one pair alone fails at the signal's crest.
     """
-    reach, lag = max(int(period / 32), 1), int(guess)
+    reach, lag, last_step = max(int(period / 32), 1), int(guess), 0
     for _ in range(int(period / 8) + 2):
         count = len(samples) - lag - 1
         if count < 1 or lag < 1:
@@ -90,10 +95,13 @@ def _return(samples: Floats, guess: float, period: float) -> float:
             slope = samples[min(n + reach, len(samples) - 1)] - samples[max(n - reach, 0)]
             early += slope * (samples[n + lag] - samples[n])
             late += slope * (samples[n + lag + 1] - samples[n])
-        if late <= early:
+        if early == late:
             break
-        fraction = early / (early - late)
-        if -0.01 <= fraction <= 1.01:
-            return lag + fraction
-        lag += 1 if fraction > 1 else -1
+        if early <= 0 <= late:
+            return lag + early / (early - late)
+        # Each step loses or gains a pair, so the root may fall between this stretch and the last.
+        step = 1 if late < 0 and early < 0 else -1
+        if step == -last_step:
+            return float(lag + (step > 0))
+        lag, last_step = lag + step, step
     return guess

@@ -17,6 +17,7 @@ from gumstream.metrology.propagation import Propagation
 
 
 class PolarFft(Algorithm):
+    shifts = True
     chain: Chain
 
     def __init__(self, windowing: Windowing, transform: Fft) -> None:

@@ -102,6 +102,9 @@ class PolarErrors(WindowErrors):
         joint = Joint.joined(parts[::2] + parts[1::2])
         polar = averaged([self._polar(each) for each in np.concatenate(examples).T], joint)
         polar.approximate = self._broadband is not None and self._propagation.around.departs
+        for source, term in zip(polar.sources, polar.terms, strict=True):
+            if source is ROUNDING:
+                polar.approximate |= bool((term.standard**2 > 0.2 * polar.variance).any())
         return stacked(self._parts, polar)
 
     def _draw(
@@ -185,7 +188,9 @@ class PolarErrors(WindowErrors):
             kept = 1 - self._departure
             bias = np.concatenate([size * (1 - abs(kept)), -size * np.angle(kept)])
             biases.append((replace(around.response, name="response, bias"), bias))
-            rest = np.sqrt(np.tile(self._rest + self._broad_rest, 2))
+            real, imaginary, shared = np.tile(self._rest, 2)
+            rest = onto[0] ** 2 * real + onto[1] ** 2 * imaginary + 2 * onto[0] * onto[1] * shared
+            rest = np.sqrt(np.maximum(rest, 0) + np.tile(self._broad_rest, 2))
             found.add(replace(around.response, name="response, leakage"), Term(NORMAL, rest))
         add_biases(found, biases)
         return found, reach
@@ -193,13 +198,15 @@ class PolarErrors(WindowErrors):
     def _departures(self) -> tuple[Complexes, Floats, Floats]:
         """The one factor on each bin that best gives the response's error there.
 
-        With it come the variances, in either part, of what it leaves of the tones' error and of
-        the broadband signal's.
+        With it comes what it leaves of the tones' error, as the variances of the two parts and
+        their covariance, and of the broadband signal's, as the variance of either part.
         """
         scenes, propagation = self._scenes, self._propagation
+        share = np.where(scenes.lines > 0, 0.5, 1)
         real, imaginary = self._responses * scenes.signal
         # A tone reaches a bin by its positive frequency, and by its negative one.
-        power = np.hstack([abs(real + 1j * imaginary) ** 2, abs(real - 1j * imaginary) ** 2]) / 4
+        power = abs(np.hstack([real + 1j * imaginary, real - 1j * imaginary])) ** 2
+        power *= np.tile(share, 2) / 2
         departure = np.concatenate([scenes.departure, scenes.departure.conj()])
         lines = len(departure)
         if self._broadband is not None:
@@ -209,8 +216,11 @@ class PolarErrors(WindowErrors):
             departure = np.concatenate([departure, cells])
         total = power.sum(axis=1)
         best = power @ departure / np.where(total > 0, total, 1)
-        left = power * abs(departure - best[:, None]) ** 2 / 2
-        return best, left[:, :lines].sum(axis=1), left[:, lines:].sum(axis=1)
+        left = power[:, lines:] * abs(departure[lines:] - best[:, None]) ** 2 / 2
+        along, across = scenes.departure - best.real[:, None], best.imag[:, None]
+        real, imaginary = along * real + across * imaginary, along * imaginary - across * real
+        rest = np.array([abs(real) ** 2, abs(imaginary) ** 2, (real * imaginary.conj()).real])
+        return best, rest @ share, left.sum(axis=1)
 
 
 def _normal(variance: Floats, correlation: Floats, normal: Floats) -> Complexes:

@@ -33,6 +33,7 @@ from gumstream.metrology.sources import SampleErrors, Source
 _NOISE_POWER = Source("noise power", "algorithm", "static")
 _NOISE_SQUARED = Source("noise power, scatter", "algorithm", "random")
 _LEAKAGE = Source("incomplete period", "algorithm", "dynamic")
+_UNCORRECTED = Source("known offset", "", "static")
 _INTERFERENCE = Source("interference", "", "dynamic")
 _SCENES = 64
 _SHAPES_BY_KURTOSIS = ((1.65, ARCSINE), (2.1, UNIFORM), (2.7, TRIANGULAR), (np.inf, NORMAL))
@@ -71,7 +72,7 @@ class QuadraticErrors(WindowErrors):
         algorithm, unseen = self._algorithm, not samples.any() and values.any()
         if unseen:
             samples = self._likeness(values)
-        found, bias = self._in_products(samples)
+        found, bias = self._in_products(samples, self._around.known_offset * unseen)
         found.approximate |= unseen
         if not algorithm.rooted or not found.terms:
             return found
@@ -85,10 +86,11 @@ class QuadraticErrors(WindowErrors):
     def typical(self) -> OutputErrors:
         algorithm = self._algorithm
         trials = Trials(algorithm, self._around.grid, self._scenes, self._quantiser)
-        examples = trials.examples()
-        windows = [self._in_products(samples)[0] for samples in examples]
-        noise = np.array([_pooled_variance(each) for each in windows])
-        squared = self._noise_squared(self._sensitivity(examples[0])[2])
+        clean, noisy = trials.examples()
+        windows = [self._in_products(samples)[0] for samples in noisy]
+        sensitivities, _, lengths = zip(*map(self._sensitivity, clean), strict=True)
+        squared = self._noise_squared(lengths[0])
+        noise = np.array([_pooled_variance(self._linear(each)) for each in sensitivities]) + squared
         joint, rough = trials.joint(self._errors.confidence, self._noise_mean, noise, squared)
         found = averaged(windows, joint)
         # Jitter follows the signal's slope, and is taken as steady noise.
@@ -97,8 +99,11 @@ class QuadraticErrors(WindowErrors):
         found.approximate |= rough or bool(np.any(jitter > 0.05 * joint.standard**2))
         return found
 
-    def _in_products(self, samples: Floats) -> tuple[OutputErrors, Floats]:
-        """The errors before any root is taken, and the bias that is among them."""
+    def _in_products(self, samples: Floats, offset: float = 0.0) -> tuple[OutputErrors, Floats]:
+        """The errors before any root is taken, and the bias that is among them.
+
+        `offset` is a known error that could not be taken off the samples.
+        """
         algorithm, errors, rows = self._algorithm, self._errors, self._rows
         sensitivity, span, lengths = self._sensitivity(samples)
         found = self._noise(sensitivity, lengths)
@@ -124,6 +129,8 @@ class QuadraticErrors(WindowErrors):
         found.terms += swings.terms
         if self._squares[0, 0] or np.any(algorithm.removed):
             biases = [(_NOISE_POWER, self._noise_mean - algorithm.removed), *biases]
+        if offset:
+            biases = [*biases, (_UNCORRECTED, offset * sensitivity.static + offset**2)]
         add_biases(found, biases)
         return found, sum((size for _, size in biases), np.zeros(len(rows)))
 
@@ -139,9 +146,12 @@ class QuadraticErrors(WindowErrors):
             parts.append(sensitivity_of(gradient, self._around.grid))
         return parts[0] if len(parts) == 1 else Sensitivity.joined(parts), span, lengths
 
-    def _noise(self, sensitivity: Sensitivity, lengths: Floats) -> OutputErrors:
+    def _linear(self, sensitivity: Sensitivity) -> OutputErrors:
         linear = LinearPropagation(self._around.grid, self._rows, sensitivity, np.asarray)
-        found = linear.typical(self._scenes.noise_errors)
+        return linear.typical(self._scenes.noise_errors)
+
+    def _noise(self, sensitivity: Sensitivity, lengths: Floats) -> OutputErrors:
+        found = self._linear(sensitivity)
         if not found.terms:
             return found
         # The gradient holds the noise too, which counts the noise's own products twice over.
@@ -199,15 +209,16 @@ class QuadraticErrors(WindowErrors):
         return swings, biases
 
     def _swing(self, errors: Floats) -> Term:
-        """The usual shape that is nearest to that of the largest column."""
-        squares = np.sort(errors**2, axis=0)
-        variance, confidence = squares.mean(axis=0), self._errors.confidence
-        largest = squares[:, variance.argmax()] / (variance.max() or 1)
+        """The usual shape nearest to the largest column's, wide enough for the worse tail."""
+        variance, confidence = np.mean(errors**2, axis=0), self._errors.confidence
+        largest = errors[:, variance.argmax()] ** 2 / (variance.max() or 1)
         shape = next(each for most, each in _SHAPES_BY_KURTOSIS if np.mean(largest**2) < most)
-        held = squares[min(int(confidence * len(squares)), len(squares) - 1)]
-        return Term(
-            shape, np.sqrt(np.maximum(variance, held / shape.coverage_factor(confidence) ** 2))
-        )
+        beyond = int((1 - confidence) * len(errors))
+        either = np.sort(abs(errors), axis=0)[-1 - beyond] / shape.coverage_factor(confidence)
+        # A bias may push the error to one side, where all that is left out then lies.
+        tails = abs(np.sort(errors, axis=0)[[beyond, -1 - beyond]]).max(axis=0)
+        one = tails / shape.coverage_factor(max(2 * confidence - 1, 0.5))
+        return Term(shape, np.maximum(np.sqrt(variance), np.maximum(either, one)))
 
     @cached_property
     def _variants(self) -> list[tuple[Source, Floats]]:

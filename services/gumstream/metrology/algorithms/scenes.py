@@ -34,7 +34,9 @@ class Surroundings:
         dynamic = DynamicErrors(chain, grid, [])
         self.departure, self.departs = dynamic.departure, bool(dynamic.stages)
         self.response = Source("response", dynamic.stages, "dynamic")
-        self.doubts = ReferredErrors.of(chain, grid).responses
+        declared, room = ReferredErrors.of(chain, grid), chain.temperature
+        self.doubts = declared.responses
+        self.known_offset = declared.bias + (declared.per_kelvin * room.ambient.mean if room else 0)
 
     def ideal_level(self, level: float) -> float:
         departure = float(self.departure(np.zeros(1))[0].real) if self.departs else 0.0

@@ -22,7 +22,7 @@ _MOST_TRIALS = 2**17
 _ENOUGH_TRIALS = 2**14
 """They find U to 0.75 %, as a standard deviation."""
 _LOT = 2**16
-_SHORT_WINDOW = 256
+_SHORT_WINDOW = 128
 
 
 class Trials:
@@ -42,11 +42,11 @@ class Trials:
                 others = (quantiser.error.noise, *quantiser.later)
                 self._early = [each for each in self._early if each not in others]
 
-    def examples(self) -> Floats:
-        """A few windows of the signal with its noise."""
+    def examples(self) -> tuple[Floats, Floats]:
+        """A few windows of the signal, without its noise and with it."""
         count = self._afford(2**22 // len(self._algorithm.lags), 4, 32)
-        windows = self._scenes.samples(next(self._scenes.draw(count)).signal)
-        return self._noisy(windows, self._all_noise)
+        windows = self._scenes.samples(next(self._scenes.draw(count)).real)
+        return windows, self._noisy(windows, self._all_noise)
 
     def joint(
         self, confidence: float, mean: Floats, variances: Floats, squared: Floats
@@ -68,7 +68,7 @@ class Trials:
         ):
             parts = list(self._with_normal_noise(confidence, mean, variances))
             return Joint.joined(parts), False
-        count = self._afford(2**25 if undithered else 2**26, 2**10, _MOST_TRIALS)
+        count = self._afford(2**25, 2**10, _MOST_TRIALS >> algorithm.finds_span)
         count = min(count, _power_of_two(2**24 // outputs))
         errors = np.concatenate([self._in_time(drawn) for drawn in self._drawn(count)]).T
         joint = Joint.of(np.arange(outputs), np.ascontiguousarray(errors), confidence)
@@ -90,7 +90,9 @@ class Trials:
     ) -> Iterator[Joint]:
         """Many samples make the noise's part normal, so that few scenes need be run."""
         algorithm, scenes, quantiser = self._algorithm, self._scenes, self._quantiser
-        count = self._afford(2**24, 2**9, 2**15)
+        # A broadband signal and a period's doubt are drawn at random, and so need more scenes.
+        broadband = len(scenes.frequency) > len(scenes.lines)
+        count = self._afford(2**24, 2**9, 2**16 if broadband else 2**13 << algorithm.finds_span)
         count = min(count, _power_of_two(2**23 // len(algorithm.lags)))
         found = []
         for drawn in self._drawn(count):
