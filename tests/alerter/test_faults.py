@@ -3,12 +3,9 @@
 import psutil
 
 from gumstream import load_chain
-from gumstream.connections.mqtt import open_mqtt
 from gumstream.connections.redis import open_redis
 from gumstream.store.alerts import AlertLog
 from gumstream.store.health import services
-from gumstream.wire.codec import encode_frame
-from gumstream.wire.topics import frames_topic
 from tests.alerter.receivers import SECRET, Hook, story, subscriber
 from tests.support.needs import EXAMPLES
 from tests.support.servers import (
@@ -18,6 +15,7 @@ from tests.support.servers import (
     Service,
     estimator,
     free_port,
+    publish,
     redis_cluster,
     wait_until,
 )
@@ -38,12 +36,6 @@ def eventful(count):
 def quick_chain(folder):
     (path := folder / "rig.toml").write_text(RIG.read_text() + "[alerts]\nhold = 0.1\n")
     return path
-
-
-def publish(broker, frames):
-    with open_mqtt(broker.url, timeout=60) as client:
-        sent = [client.publish(frames_topic("lab", DEVICE), encode_frame(f), 1) for f in frames]
-        wait_until(lambda: all(message.is_published() for message in sent))
 
 
 def alerter(broker, redis, *hooks, patience=3600, **env):
@@ -75,22 +67,22 @@ def test_every_alert_comes_once_whatever_is_killed(tmp_path):
 
         for number, victim in enumerate([engine, sender, redis, broker]):
             # Each goes while an alert is firing, and with the frames that end it on their way.
-            publish(broker, frames[150 * number : 150 * number + 12])
+            publish(broker, DEVICE, frames[150 * number : 150 * number + 12])
             wait_until(lambda number=number: settled(2 * number + 1))
             ending = frames[150 * number + 12 : 150 * number + 150]
             if victim is sender:
                 sender.kill()
-                publish(broker, ending)
+                publish(broker, DEVICE, ending)
             elif victim is broker:
                 sender.pause()
-                publish(broker, ending)
+                publish(broker, DEVICE, ending)
                 broker.stop()
                 sender.resume()
             else:
-                publish(broker, ending)
+                publish(broker, DEVICE, ending)
                 victim.kill()
             victim.start()
-        publish(broker, frames[600:])
+        publish(broker, DEVICE, frames[600:])
         wait_until(lambda: settled(10))
 
         kept = [each.record() for each in log.history()]
@@ -147,12 +139,12 @@ def test_a_silent_device_is_reported_until_it_is_reset(cli):
         def firing():
             return {kept.alert.rule: kept.alert for kept in log.active(DEVICE)}
 
-        publish(broker, frames[:20])
+        publish(broker, DEVICE, frames[:20])
         wait_until(lambda: set(firing()) == {"clipping", "silent"})
         assert firing()["silent"].index == 19_840
         assert cli("reset-baseline", "--redis", redis.url, "--device", DEVICE).status == 0
         wait_until(lambda: not firing())
-        publish(broker, frames[20:40])
+        publish(broker, DEVICE, frames[20:40])
         wait_until(lambda: set(firing()) == {"silent"})
         assert len(log.history(DEVICE)) == 5
         broker.kill()

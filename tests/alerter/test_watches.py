@@ -108,5 +108,5 @@ def test_lag_is_one_alert():
 
 
 def test_a_full_redis_is_one_alert_though_the_estimator_lags():
-    alerts = run(100, figures=lagging, fullness=lambda second: 1.0 if 18 <= second < 58 else 0.5)
-    assert story(alerts) == [("", "redis_full", 18), ("", "redis_full", 60)]
+    alerts = run(100, figures=lagging, fullness=lambda second: 1.0 if 18 <= second < 45 else 0.5)
+    assert story(alerts) == [("", "redis_full", 18), ("", "redis_full", 47)]

@@ -18,6 +18,7 @@ from gumstream.store.info import DeviceInfo
 _FULL, _ROOMY = 0.9, 0.8
 _FRAMES_MISSED = 3
 _LONGEST_BEAT = 5.0
+_LONGEST_RECOVERY = 60.0
 
 Findings = dict[Cause, Finding | None]
 """A cause that is left out is gone. One with None raises no alert, but keeps one firing."""
@@ -130,7 +131,9 @@ class Watches:
         if not estimator.heard or estimator.health is None:
             return {absent: None, behind: None}
         lag, most = _lag(estimator.health), self._patience.lag
-        if min(lag, survey.now - self._room_since) <= most:
+        # What piled up while Redis was away or full is given as long again to be worked off.
+        served = survey.now - self._room_since
+        if min(lag, served - min(max(lag - served, 0), _LONGEST_RECOVERY)) <= most:
             return {behind: None} if lag > most / 2 else {}
         said = "".join(f": {problem}" for problem in estimator.health.problems[:1])
         message = f'the estimator "{name}" has not caught up for {duration(lag)}{said}'
