@@ -91,3 +91,21 @@ def test_the_page_loads_itself_again_after_an_upgrade(web, visit):
     with page.expect_event("load"):
         page.route("**/_page/view*", upgraded, times=1)
     expect(page.locator("#fleet-view")).to_be_visible()
+
+
+def test_the_page_works_under_a_proxys_path(web, browser):
+    web.store("a", frames(2))
+    page, strayed = browser.new_page(), []
+
+    def proxy(route):
+        if "/plant/" in route.request.url:
+            route.continue_(url=route.request.url.replace("/plant/", "/"))
+        else:
+            strayed.append(route.request.url)
+            route.abort()
+
+    page.route("**/*", proxy)
+    page.goto(f"{web.url}plant/")
+    expect(page.locator(".card")).to_be_visible()
+    page.close()
+    assert strayed == []

@@ -27,6 +27,9 @@ export const panel = (id, title, caption, ...content) =>
 export const table = (headings, rows) =>
   h("div.scroll", h("table", h("thead", h("tr", headings)), h("tbody", rows)));
 
+/** These come and go, and as sentences would make the whole view jump. */
+const isPassing = ({ level }) => level === "note";
+
 /** The heading of a device and of its outputs, with all that puts its figures in doubt. */
 export function heading(view) {
   const chain = view.chain && ` · ${view.chain} · version ${view.version}`;
@@ -42,9 +45,13 @@ export function heading(view) {
       h("h1", view.device),
       badge(view.state),
       h("span.muted.grow", view.site, chain),
+      h("span.chips", view.notices.filter(isPassing).map(chip)),
       (view.timeline || view.problem) && controls(view),
     ),
-    notices([...firing.slice(0, 3).map(asNotice), ...view.notices]),
+    notices([
+      ...firing.slice(0, 3).map(asNotice),
+      ...view.notices.filter((each) => !isPassing(each)),
+    ]),
   ];
 }
 

@@ -51,11 +51,17 @@ function layout(unit, y, x) {
   };
 }
 
-/** For U and for noise, which are never negative and are read to two digits. */
-const sizes = () => ({
-  hoverformat: ".2r",
-  ...(isLog() ? { type: "log" } : { type: "linear", rangemode: "tozero" }),
-});
+/** The axis for U or noise, which are read to two digits. It leaves room for the alerts' names. */
+function sizes(values) {
+  const positive = values.filter((value) => value > 0);
+  const [least, most] = positive.length ? [Math.min(...positive), Math.max(...positive)] : [1, 1];
+  if (!isLog()) return { hoverformat: ".2r", type: "linear", range: [0, 1.2 * most] };
+  const top = Math.ceil(Math.log10(most) + 0.1);
+  // An output that no error reaches would otherwise squeeze the rest into a line.
+  const foot = Math.max(Math.floor(Math.log10(least) - 0.1), top - 7);
+  const ticks = { tickformat: "~g", dtick: top - foot > 2 ? 1 : "D2" };
+  return { hoverformat: ".2r", type: "log", range: [foot, top], ...ticks };
+}
 
 const line = (x, y, name, color, more) => ({
   type: "scatter",
@@ -174,6 +180,7 @@ function marks(alerts, start, end, place) {
     yshift: -1.1 * rem() * row,
     showarrow: false,
     font: { color },
+    bgcolor: `${style("--panel")}b0`,
   }));
   return { shapes, annotations };
 }
@@ -203,13 +210,13 @@ function overTime({ timeline, span, alerts }, unit, y, traces) {
 const withDots = (trace) => [trace, ...dots(trace)];
 
 export const expandedPlot = (view, { unit, lines }) =>
-  overTime(view, unit, sizes(), (x) => [
+  overTime(view, unit, sizes(lines.flatMap(({ values }) => values)), (x) => [
     ...lines.map(({ name, colour, values }) => withDots(line(x, values, name, band(colour)))),
     flagged(x, view.timeline.flags),
   ]);
 
 export const noisePlot = (view, { unit, values }) =>
-  overTime(view, unit, sizes(), (x) => withDots(line(x, values, "noise", style("--text"))));
+  overTime(view, unit, sizes(values), (x) => withDots(line(x, values, "noise", style("--text"))));
 
 export function temperaturePlot(view, values) {
   // At least a kelvin either way, or a sensor's last digit would look like weather.
@@ -240,7 +247,7 @@ export function barPlot(device, { unit, series }) {
     marker: { color: band(colour) },
   }));
   const few = count <= 12;
-  const named = few ? data : data.filter(({ x }) => x.length >= count / 20);
+  const named = few ? data : data.filter(({ x, name }) => (60 * x.length) / count >= name.length);
   const ticks = {
     tickvals: named.flatMap(({ x }) => (few ? x : (x[0] + x.at(-1)) / 2)),
     ticktext: few
@@ -255,7 +262,7 @@ export function barPlot(device, { unit, series }) {
     range: [-0.6 - spare, count - 0.4 + spare],
   };
   const bars = { hovermode: "x", barmode: "overlay", bargap: count > 160 ? 0 : 0.2 };
-  return { data, layout: { ...layout(unit, sizes(), x), ...bars } };
+  return { data, layout: { ...layout(unit, sizes(data.flatMap(({ y }) => y)), x), ...bars } };
 }
 
 /** `traces(x)` over an output's last windows, which may be far less than a millisecond apart. */

@@ -5,7 +5,7 @@ import { current } from "./address.js";
 
 const PERIOD = 1000;
 const CATCHING_UP = 50;
-const PATIENCE = 5000;
+const PATIENCE_PERIODS = 5;
 
 /** Calls `show(view)` or `fail(cause)` about once a second. Returns a function that asks at once. */
 export function poll(show, fail) {
@@ -15,9 +15,11 @@ export function poll(show, fail) {
     clearTimeout(timer);
     running?.abort();
     const request = (running = new AbortController());
-    const deadline = setTimeout(() => request.abort(), PATIENCE);
+    // Counted in ticks, so that a slow browser does not blame the service for its own long draws.
+    let waited = 0;
+    const deadline = setInterval(() => ++waited >= PATIENCE_PERIODS && request.abort(), PERIOD);
     const { view, cause } = await fetchView(request.signal);
-    clearTimeout(deadline);
+    clearInterval(deadline);
     if (request !== running) return;
     const wait = view?.timeline?.complete === false ? CATCHING_UP : PERIOD;
     timer = setTimeout(() => document.hidden || ask(), wait);

@@ -55,7 +55,7 @@ def _tiles(subject: Subject, latest: Latest) -> list[dict[str, str]]:
         signal = si(tone.amplitude, unit)
         beside = f"{'strongest tone, ' * more}at {si(tone.frequency, 'Hz', 4)}"
     tiles = [
-        ("Now", *headline(latest).values()),
+        ("Newest window", *headline(latest).values()),
         (
             "Noise",
             uncertainty(latest.noise_standard, unit),
@@ -120,14 +120,12 @@ def _details(subject: Subject) -> list[tuple[str, str]]:
     info, chain = subject.device.info, subject.device.info.chain
     rows = [("site", info.site), ("announced", info.status or "nothing")]
     if chain:
-        rate = si(chain.rate, "Hz", 4)
-        if info.real_rate:
-            rate += f", measured {si(info.real_rate, 'Hz', 4)}"
         rows += [
             ("chain", chain.name),
             ("chain version", chain.version),
             ("method", f"{chain.method}, {percent(chain.confidence)}"),
-            ("sample rate", rate),
+            ("sample rate", si(chain.rate, "Hz", 4)),
+            ("measured rate", si(info.real_rate, "Hz", 4) if info.real_rate else NOTHING),
             ("window", f"{counted(chain.window, 'sample')}, every {chain.hop:,}"),
             ("outputs", f"{len(chain.outputs):,} in {counted(len(chain.outputs.bands), 'band')}"),
             ("frames", f"{info.counts['frames']:,}"),

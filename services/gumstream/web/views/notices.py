@@ -66,7 +66,7 @@ def state_notice(device: Device, now: float) -> Notice | None:
     return {
         "offline": _notice("bad", "offline", f"The device has gone offline. {age}"),
         "stale": _notice("bad", "stale", f"Nothing new is coming. {age}"),
-        "waiting": _notice("note", "waiting", "It has not yet sent a whole window."),
+        "waiting": _notice("warn", "waiting", "It has made no window yet."),
     }.get(state)
 
 
