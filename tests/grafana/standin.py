@@ -10,7 +10,7 @@ from typing import NamedTuple
 from urllib.parse import parse_qs, urlsplit
 
 ADMIN, EDITOR, VIEWER = "glsa_admin_4f1c", "glsa_editor_9b27", "glsa_viewer_d803"
-HANG, HANG_AFTER, LOGIN_PAGE = "hang", "hang after doing it", "login page"
+HANG, ANSWER_LOST, LOGIN_PAGE = "hang", "done, but a proxy loses the answer", "login page"
 
 _RANKS = {ADMIN: 2, EDITOR: 1, VIEWER: 0}
 _UID = re.compile(r"[A-Za-z0-9_-]{1,40}")
@@ -97,7 +97,7 @@ class StandIn:
             self.released.wait()
         if fault == LOGIN_PAGE:
             return 200, "<!doctype html><title>Sign in</title>"
-        if fault and fault != HANG_AFTER:
+        if fault and fault != ANSWER_LOST:
             return 504 if fault == HANG else fault, {"message": "as the test asked"}
         if (held := self._rank(headers.get("Authorization", ""))) is None:
             return 401, {"message": "Invalid API key"}
@@ -112,9 +112,7 @@ class StandIn:
                 )
         except Refusal as refusal:
             return refusal.args[0], {"message": refusal.args[1]}
-        if fault:
-            self.released.wait()
-        return 200, answer
+        return (504, None) if fault else (200, answer)
 
     def _rank(self, header):
         scheme, _, given = header.partition(" ")

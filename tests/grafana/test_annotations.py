@@ -5,8 +5,7 @@ from gumstream.grafana.server import GrafanaError
 from gumstream.slugs import slug
 from gumstream.store.alerts import AlertLog
 from tests.grafana.alerts import firing, keep, resolution
-from tests.grafana.standin import HANG, HANG_AFTER, LOGIN_PAGE
-from tests.support.servers import wait_until
+from tests.grafana.standin import ANSWER_LOST, HANG, LOGIN_PAGE
 
 TEXT = "rig: Noise drift: D1 is up 52 % (source: noise)"
 
@@ -43,23 +42,14 @@ def test_a_resolution_whose_mark_is_gone_still_gives_the_region(standin, grafana
 
 
 @pytest.mark.parametrize("route", ["add_annotation", "patch_annotation"])
-def test_a_write_whose_answer_is_lost_is_not_doubled(standin, grafana, impatient, store, route):
-    keep(store.client, firing())
-    if route == "patch_annotation":
+def test_a_write_whose_answer_is_lost_is_not_doubled(standin, grafana, store, route):
+    keep(store.client, firing(), resolution(firing()))
+    standin.faults[route].append(ANSWER_LOST)
+    with pytest.raises(GrafanaError, match="answers 504"):
         writer(grafana, store).step()
-        keep(store.client, resolution(firing()))
-    before = seen(standin)
-    standin.faults[route].append(HANG_AFTER)
-
-    def timed_out():
-        with pytest.raises(GrafanaError, match="no answer"):
-            writer(impatient, store).step()
-        return route in standin.requests
-
-    wait_until(timed_out)
-    written = wait_until(lambda: seen(standin) != before and seen(standin))
     assert writer(grafana, store).step()
-    assert seen(standin) == written
+    assert seen(standin) == [(1_800_000_000_250, 9000, f"{TEXT}<br>rig: Noise drift: ended")]
+    assert standin.requests.count(route) == 1
 
 
 @pytest.mark.parametrize("fault", [401, 403, 500, 503, HANG, LOGIN_PAGE])

@@ -110,6 +110,7 @@ def test_a_short_outage_hides_no_peak(standin, grafana, impatient, store, fault)
     standin.faults["push"].append(fault)
     with pytest.raises(GrafanaError, match="cannot push to Live"):
         Live(impatient if fault == HANG else grafana, feeds, 0.5).step()
+    wait_until(lambda: not standin.faults["push"])
     store_frames(store.client, CHAIN, "rig", frames[30:])
     Live(grafana, feeds, 0.5).step()
     (points,) = standin.pushes
