@@ -172,7 +172,7 @@ class _Probe:
             allowed = usual + 0.02 * np.maximum(abs(wanted), self._size.max() / 10)
             if (beyond := (missed := abs(answers - wanted)) - allowed).max() > 0:
                 row, output = np.unravel_index(beyond.argmax(), beyond.shape)
-                self._refuse_curve(int(output), missed[row, output], name)
+                self._refuse_curve(int(output), float(missed[row, output]), name)
         quiet = self._random(max(amplitude / 30, 2 * self._integers))
         missed = _rms(self._run(quiet) - quiet @ matrix.T)
         if (worse := missed > 3 * rounding + self._whole + _EXACT * self._size.max()).any():

@@ -34,8 +34,8 @@ class Joint:
         tail, rare = round((1 - confidence) / 2 * last), last // 4000
         ends = ordered[:, [rare, last - rare]]
         below = [
-            np.searchsorted(row, np.linspace(*pair, _BINS + 1))
-            for row, pair in zip(ordered, ends, strict=True)
+            np.searchsorted(row, np.linspace(low, high, _BINS + 1))
+            for row, (low, high) in zip(ordered, ends, strict=True)
         ]
         held = round(confidence * last)
         return cls(
@@ -64,7 +64,8 @@ class Joint:
         places = np.flatnonzero(self.rows == row)
         if not len(places) or not np.ptp(self.ends[places[0]]):
             return None
-        edges = np.linspace(*self.ends[places[0]], self.histogram.shape[1] + 1)
+        low, high = self.ends[places[0]]
+        edges = np.linspace(low, high, self.histogram.shape[1] + 1)
         heights = self.histogram[places[0]] / np.diff(edges)
         return np.repeat(edges, 2), np.pad(np.repeat(heights, 2), 1)
 

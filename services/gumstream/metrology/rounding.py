@@ -79,8 +79,11 @@ class Rounding:
             phasor = about(amplitude) * np.exp(2j * np.pi * generator.random(count))
             windows += phasor.real[:, None] * cosine + phasor.imag[:, None] * sine
         ideal = algorithm.apply(windows)
-        errors = algorithm.difference(algorithm.apply_rounded(windows), ideal)
-        return np.nan_to_num(errors, posinf=0, neginf=0), float(abs(ideal).max())
+        with np.errstate(over="ignore", invalid="ignore"):
+            errors = algorithm.difference(algorithm.apply_rounded(windows), ideal)
+        # A square or a partial sum may overflow where the outputs would not.
+        peak = float(abs(ideal).max()) if np.isfinite(errors).all() else math.inf
+        return np.nan_to_num(errors, posinf=0, neginf=0), peak
 
 
 def _coarse(value: float, steps: int = _STEPS_AN_OCTAVE) -> float:

@@ -31,7 +31,7 @@ def test_konopka_and_topor_kaminski_example(keys, output, norm, error, expanded)
     assert ErrorModel(chain).budget()[output].expanded == pytest.approx(expanded, rel=3e-3)
 
 
-# Novotný and Sedláček take 0.5 V rms and 6.8 effective bits, whose error they draw as uniform noise.
+# Novotný and Sedláček take 0.5 V rms and 6.8 effective bits, and draw the error as uniform noise.
 VOLTS = 0.5
 UQ = 2 / (2**6.8 * 12**0.5)
 EFFECTIVE = {"kind": "random", "shape": "uniform", "std": UQ}
@@ -97,7 +97,7 @@ def test_novotny_and_sedlacek_eq_21_for_a_coherent_spectrum(count):
 
 
 # Kawecka and Krajewski's table 1 and, where it is legible, table 2.
-# Bits, then without dither: bias, u by Monte Carlo and the lower limit; then with it: bias, u and U.
+# Bits; without dither, the bias, u by Monte Carlo and the lower limit; with it, bias, u and U.
 TABLES = [
     (6, -4.9e-2, 1.6e-3, -5.2e-2, -1.3e-4, 1.9e-2, 3.7e-2),
     (8, -5.8e-3, 2.6e-3, -1.2e-2, -1.6e-5, 4.5e-3, 8.8e-3),

@@ -152,6 +152,13 @@ def test_live_intervals_hold_when_the_signal_is_gone_or_is_not_the_declared_one(
         assert width[0] < 1.3
 
 
+def test_squares_that_overflow_the_precision_are_flagged():
+    for volts, flagged in (3, False), (300, True):
+        chain = rms(signal=sine(1000, volts), window=48, precision="float16")
+        (window,) = gumstream.Estimator(chain).feed(np.ones(48))
+        assert ("approximate" in window.flags) == flagged
+
+
 def test_a_window_with_no_period_gives_its_own_rms_and_is_flagged():
     samples = np.random.default_rng(0).normal(size=128)
     (window,) = gumstream.Estimator(rms(signal=sine(1000), window=128, periods=2)).feed(samples)

@@ -66,7 +66,7 @@ class Autocorrelation(Quadratic):
     def products(self, windows: Floats, spans: Floats) -> Floats:
         samples = np.ascontiguousarray(self.tapered(windows), np.float64)
         if len(self.lags) <= _DIRECT_LAGS:
-            return _direct_sums(samples, self.lags) / self.totals
+            return np.asarray(_direct_sums(samples, self.lags) / self.totals)
         size = fft.next_fast_len(self.window + int(self.lags[-1]), real=True)
         spectrum = np.fft.rfft(samples, size)
         sums = np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)

@@ -197,7 +197,7 @@ class LinearAlgorithm(Algorithm):
         if not self.window <= len(self.outputs) <= _LONGEST_INVERSE:
             return None
         matrix = self.rows(np.arange(len(self.outputs)))
-        inverse = np.linalg.pinv(matrix, rcond=1e-4)
+        inverse = np.asarray(np.linalg.pinv(matrix, rcond=1e-4), np.float64)
         return inverse if np.allclose(inverse @ matrix, np.eye(self.window)) else None
 
 

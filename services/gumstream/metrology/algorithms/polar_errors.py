@@ -53,7 +53,7 @@ class PolarPropagation(WindowPropagation):
     def correlation(self, power: Floats) -> Floats:
         real, imaginary = np.split(self.linear.sensitivity.spectral @ power, 2)
         product = np.sqrt(real * imaginary)
-        return np.clip(self.covariance @ power / np.where(product > 0, product, 1), -1, 1)
+        return np.asarray(self.covariance @ power / np.where(product > 0, product, 1)).clip(-1, 1)
 
 
 class PolarErrors(WindowErrors):
@@ -63,7 +63,7 @@ class PolarErrors(WindowErrors):
         self._propagation, self._errors = propagation, errors
         linear, around, transform = propagation.linear, propagation.around, propagation.transform
         self._count = len(transform.bins)
-        self._frequency = transform.bins * (around.grid.rate / transform.window)
+        self._frequency = np.asarray(transform.bins * around.grid.rate / transform.window)
         self._scenes = scenes = Scenes(around, errors)
         self._parts = linear.typical(errors)
         self._noise = linear.typical(scenes.noise_errors)

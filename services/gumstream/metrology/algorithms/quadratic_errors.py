@@ -69,7 +69,7 @@ class QuadraticErrors(WindowErrors):
         self._echo = 1 + twice[2 * algorithm.lags] / (twice[0] or 1)
 
     def of_window(self, samples: Floats, values: Floats) -> OutputErrors:
-        algorithm, unseen = self._algorithm, not samples.any() and values.any()
+        algorithm, unseen = self._algorithm, bool(values.any() and not samples.any())
         if unseen:
             samples = self._likeness(values)
         found, bias = self._in_products(samples, self._around.known_offset * unseen)
@@ -186,7 +186,8 @@ class QuadraticErrors(WindowErrors):
         if self._fixed_lines is not None:
             return self._fixed_lines
         algorithm, scenes = self._algorithm, self._scenes
-        swings, biases = OutputErrors(self._rows), []
+        swings = OutputErrors(self._rows)
+        biases: list[tuple[Source, Floats]] = []
         if not self._variants:
             return swings, biases
         (_, signal), *others = self._variants

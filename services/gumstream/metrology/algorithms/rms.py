@@ -85,7 +85,7 @@ class Rms(Quadratic):
         values = self.apply(windows)
         spans = np.nan_to_num(self.spans(windows), nan=self.window)[:, None]
         crest = (windows**2).max(axis=1, keepdims=True) / np.maximum(values, 1e-300)
-        return super().tolerance(windows, peak) + self.finds_span * crest / spans
+        return np.asarray(super().tolerance(windows, peak) + self.finds_span * crest / spans)
 
     def _check_periods(self, chain: Chain) -> None:
         signal = chain.signal

@@ -227,7 +227,7 @@ def draw_noise(
     density = random.power / grid.white
     if density.min() >= 0.99 * density.max():
         standard = random.sign * float(random.power.sum()) ** 0.5
-        return standard * random.shape.draw(generator, (count, window))
+        return np.asarray(standard * random.shape.draw(generator, (count, window)))
     colour = Colour(grid, random.power, window)
     return colour.samples(colour.phasors(generator, count))
 

@@ -9,12 +9,15 @@ from gumstream.arrays import Floats
 from gumstream.errors import suggestion
 from gumstream.metrology.table import LARGEST, Table
 
+
+def _gauss(n: Floats, size: int, sigma: float = 0.4) -> Floats:
+    return np.exp(-(((2 * n / max(size - 1, 1) - 1) / sigma) ** 2) / 2)
+
+
 _THESIS: dict[str, Callable[..., Floats]] = {  # [3.56-3.61]
     "triangular": lambda n, size: 1 - abs(n - (size - 1) / 2) / (size / 2),
     "sine": lambda n, size: np.sin(np.pi * n / size),
-    "gauss": lambda n, size, sigma=0.4: np.exp(
-        -(((2 * n / max(size - 1, 1) - 1) / sigma) ** 2) / 2
-    ),
+    "gauss": _gauss,
     "hamming": lambda n, size: 0.5384 - 0.4616 * np.cos(2 * np.pi * n / size),
     "hann": lambda n, size: 0.5 * (1 - np.cos(2 * np.pi * n / size)),
     "welch": lambda n, size: 1 - (2 * n / size - 1) ** 2,
