@@ -41,7 +41,7 @@ def quick_chain(folder):
 def alerter(broker, redis, *hooks, patience=3600, **env):
     """Configured by the environment alone."""
     env |= {"MQTT": broker.url, "REDIS": redis.url, "WEBHOOK_URLS": " ".join(hooks)}
-    env |= {"SILENT_AFTER": str(patience), "MAX_LAG": "3600", "LOG_LEVEL": "debug"}
+    env |= {"SILENT_AFTER": str(patience), "MAX_LAG": str(patience), "LOG_LEVEL": "debug"}
     return Service("alerter", env={f"GUMSTREAM_{name}": value for name, value in env.items()})
 
 
@@ -126,18 +126,19 @@ def test_receivers_hear_that_redis_is_away_while_it_is():
     assert heard[:2] == [("gumstream/alerts", record) for record in kept]
 
 
-def test_a_silent_device_is_reported_until_it_is_reset(cli):
+def test_a_silent_device_a_stuck_estimator_and_a_lost_broker(cli):
     frames = eventful(1)
+    login = {"GUMSTREAM_REDIS_USERNAME": "engine", "GUMSTREAM_REDIS_PASSWORD": "word"}
     with (
         Mosquitto() as broker,
-        RedisServer() as redis,
+        RedisServer("user engine on >word ~* +@all") as redis,
         alerter(broker, redis, patience=1.5),
-        estimator(RIG, broker, redis),
+        estimator(RIG, broker, redis, env=login),
     ):
         log = AlertLog(redis.client)
 
-        def firing():
-            return {kept.alert.rule: kept.alert for kept in log.active(DEVICE)}
+        def firing(device=DEVICE):
+            return {kept.alert.rule: kept.alert for kept in log.active(device)}
 
         publish(broker, DEVICE, frames[:20])
         wait_until(lambda: set(firing()) == {"clipping", "silent"})
@@ -147,8 +148,14 @@ def test_a_silent_device_is_reported_until_it_is_reset(cli):
         publish(broker, DEVICE, frames[20:40])
         wait_until(lambda: set(firing()) == {"silent"})
         assert len(log.history(DEVICE)) == 5
+
+        # It can still write its heartbeat, but no results.
+        redis.client.execute_command("ACL SETUSER", "engine", "resetkeys", "~gumstream:services")
+        publish(broker, DEVICE, frames[40:45])
+        wait_until(lambda: "estimator_lag" in firing(""))
+        redis.client.execute_command("ACL SETUSER", "engine", "~*")
         broker.kill()
-        wait_until(lambda: "broker_unreachable" in [kept.alert.rule for kept in log.active("")])
+        wait_until(lambda: "broker_unreachable" in firing(""))
 
 
 def test_a_wrong_password_for_redis_ends_the_service():

@@ -1,10 +1,14 @@
+import json
+
 import numpy as np
 import pytest
 
 from gumstream.engine.device import DeviceEngine
 from gumstream.engine.results import Alert
 from gumstream.metrology.simulation import ramp, step
-from tests.alerts.streams import START, episode, example, frames, simulate, story
+from gumstream.wire.frame import Frame
+from tests.alerts.streams import START, alerts_of, episode, example, frames, simulate, story
+from tests.support.chains import DB4, NOISE, chain_of
 
 LEVEL = 'kind = "dc"\nlevel = 0.5'
 
@@ -68,3 +72,13 @@ def test_a_tolerance_fires_when_the_interval_reaches_it(side, sign):
     first = next(w for w in windows if sign * (w.values[1] - limit) + w.expanded[1] > 0)
     assert (alerts[0].index, alerts[0].value) == (first.index, first.values[1])
     assert f"which reaches its {side} tolerance" in alerts[0].message
+
+
+@pytest.mark.parametrize(
+    ("errors", "precision", "level"), [([], "float64", 2.0), ([NOISE], "float16", 6e4)]
+)
+def test_a_value_with_no_uncertainty_or_that_overflows_gives_valid_json(errors, precision, level):
+    algorithm, rules = DB4 | {"precision": precision}, {"tolerance": [{"upper": 1}]}
+    chain = chain_of(*errors, algorithm=algorithm, alerts=rules)
+    (alert,) = alerts_of(DeviceEngine(chain), [Frame(1, 0, np.full(640, level))])
+    assert json.loads(json.dumps(alert.record(), allow_nan=False))["subject"].startswith("A3[")

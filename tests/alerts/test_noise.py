@@ -11,6 +11,7 @@ from gumstream.metrology.model import ErrorModel
 from gumstream.metrology.simulation import ramp, step
 from gumstream.wire.frame import Frame
 from tests.alerts.streams import START, alerts_of, episode, example, frames, simulate, story
+from tests.support.chains import NOISE, chain_of
 from tests.support.needs import shared
 
 RIG = example()
@@ -69,6 +70,18 @@ def test_noise_that_hovers_at_the_threshold_does_not_flap():
 )
 def test_bursts_and_changes_of_the_signal_are_not_drift(scenario):
     assert simulate(RIG, 5, **scenario) == []
+
+
+def test_false_alarms_stay_below_the_rate_that_is_set():
+    def false_alarms(a_year):
+        keen = {"baseline": "declared", "rise": 1.01, "lasting": 0}
+        rules = {"false_alarms_per_year": a_year, "hold": 1, "noise": keen}
+        chain = chain_of(NOISE, samples={"rate": 1}, signal={"kind": "dc"}, alerts=rules)
+        month = np.random.default_rng(0).normal(0, 1e-3, 30 * 86400)
+        alerts = alerts_of(DeviceEngine(chain), [Frame(1, 0, month)])
+        return sum(alert.state == "firing" for alert in alerts)
+
+    assert false_alarms(0.1) == 0 < false_alarms(600) <= 50
 
 
 def test_a_fall_is_reported():

@@ -97,7 +97,9 @@ def _reach(block: Block) -> tuple[Floats, Floats]:
     return (expanded, expanded) if limits is None else (limits[1], -limits[0])
 
 
-def _largest_source(output: OutputBudget) -> tuple[str, str]:
+def _largest_source(output: OutputBudget) -> tuple[str | None, str]:
+    if not output.standard > 0 or not output.sources:
+        return None, "the chain gives it no uncertainty"
     line = max(output.sources, key=lambda line: line.share)
     stage = f" ({line.stage})" if line.stage else ""
     return line.name, f"{100 * line.share:.0f} % of its variance is {line.name}{stage}"

@@ -122,7 +122,10 @@ def held_longer(factor: int, quiet: float) -> int:
 
 def firing_alert(rule: str, found: Finding, index: int, time: float, subject: str) -> Alert:
     since = time if found.since is None else found.since
-    return Alert(index, time, rule, "firing", **vars(replace(found, subject=subject, since=since)))
+    # An output can overflow, and JSON has no infinity: receivers would refuse the alert.
+    value = found.value if found.value is not None and math.isfinite(found.value) else None
+    found = replace(found, subject=subject, since=since, value=value)
+    return Alert(index, time, rule, "firing", **vars(found))
 
 
 def ending(alert: Alert, index: int, time: float, gone: float, why: str = "") -> Alert:
