@@ -19,6 +19,7 @@ from gumstream.connections.redis import REDIS_ERRORS, open_redis
 from gumstream.engine.device import DeviceEngine
 from gumstream.estimator.device import Message
 from gumstream.estimator.devices import Devices
+from gumstream.estimator.lag import Lag
 from gumstream.fleet import Fleet
 from gumstream.metrology.chain import Chain
 from gumstream.store.health import Heartbeat
@@ -74,23 +75,24 @@ class _Loop:
         self._devices = Devices(fleet, writer, self._stalled, method=method, limit=max_devices)
         self._heartbeat = Heartbeat(writer.client, "estimator", writer.owner)
         self._throttle = Throttle()
-        self._ticked = self._caught_up = time.monotonic()
-        self._idle = inbox.idle
+        self._lag = Lag(time.monotonic(), inbox.idle)
 
     def run(self) -> None:
         self._beat()
         log.info("ready for frames")
+        batch: list[MQTTMessage] = []
         while not self._stop.is_set():
-            batch = self._inbox.receive(_TICK_SECONDS / 2)
+            before, batch = len(batch), self._inbox.receive(_TICK_SECONDS / 2)
             began = time.monotonic()
             if batch:
+                self._lag.took(len(batch), sum(len(message.payload) for message in batch))
                 self._devices.store(self._ours(batch))
                 self._inbox.acknowledge(batch)
-            if time.monotonic() - self._ticked > _TICK_SECONDS:
+            if time.monotonic() - self._lag.judged > _TICK_SECONDS:
                 self._tick()
             # A write costs much the same for one frame as for several. A full batch may be all
             # that the broker allows at once, and then waiting would only slow us.
-            if 0 < len(batch) < _FULL_BATCH:
+            if batch and max(before, len(batch)) < _FULL_BATCH:
                 self._inbox.pause(max(0, began + _GATHER_SECONDS - time.monotonic()))
         with contextlib.suppress(*REDIS_ERRORS):
             self._devices.release()
@@ -113,13 +115,7 @@ class _Loop:
         return messages
 
     def _tick(self) -> None:
-        # Devices' clocks cannot be trusted, and MQTT does not say how long a message has waited.
-        # But none can have waited for longer than since we last had time to spare.
-        now = time.monotonic()
-        if self._inbox.idle - self._idle > 0.02 * (now - self._ticked):
-            self._caught_up = now
-        self._ticked, self._idle = now, self._inbox.idle
-        self._devices.lag = lag = now - self._caught_up
+        self._devices.lag = lag = self._lag.judge(time.monotonic(), self._inbox.idle)
         self._devices.tend()
         problems = []
         if lag > _LAG_WARNED:
@@ -134,7 +130,7 @@ class _Loop:
             log.warning("%s", problem)
         if self._stop.wait(0.2):
             raise Stopped
-        self._idle = self._inbox.idle
+        self._lag.stalled(self._inbox.idle)
         self._beat(problem)
 
     def _beat(self, *problems: str) -> None:
@@ -150,8 +146,8 @@ class _Loop:
         self._heartbeat.beat(figures, [*problems, *lasting])
 
     def _stuck(self) -> float:
-        now = time.monotonic()
-        return now - self._caught_up if now - self._ticked > 2 * _TICK_SECONDS else 0.0
+        now, lag = time.monotonic(), self._lag
+        return now - lag.caught_up if now - lag.judged > 2 * _TICK_SECONDS else 0.0
 
 
 def _peak_memory() -> int:
