@@ -72,7 +72,8 @@ def _connect(address: Address) -> Client:
     if address.tls:
         address.tls_context()  # refuses a bad CA file by name
         settings |= {"ssl": True, "ssl_ca_certs": address.ca_file, "ssl_check_hostname": True}
-    single: Client = Redis(db=address.database, redis_connect_func=_prepare, **settings)
+    own: dict[str, Any] = {"db": address.database, "redis_connect_func": _prepare}
+    single: Client = Redis(**own, **settings)
     single.ping()
     if not single.info("cluster").get("cluster_enabled"):
         return single

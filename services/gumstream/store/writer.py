@@ -24,9 +24,10 @@ _KEY = {part: number for number, part in enumerate(_PARTS, 1)}
 _SUMMARY_FIELDS = 100
 """Of summaries with more, fewer are kept, so that a chain of many bands takes no more memory."""
 
-# ARGV: the fence expected, the new fence, the owner, its lease in ms, and a MessagePack list of
-# commands, each with a number for its key. A full Redis refuses a script's first write or none,
-# so that one must be of a kind that it refuses.
+# ARGV: the fence expected, the new fence, the owner, its lease in ms, a MessagePack list of
+# commands, and their long values, which stand apart as Lua hashes every string that it unpacks.
+# Numbers in a command point to its key and to those values. A full Redis refuses a script's first
+# write or none, so that one must be of a kind that it refuses.
 _COMMIT = """
 local fence = redis.call('HGET', KEYS[1], 'fence') or ''
 if fence == ARGV[2] then return 0 end
@@ -35,10 +36,14 @@ redis.call('HSET', KEYS[1], 'fence', ARGV[2])
 redis.call('SET', KEYS[2], ARGV[3], 'PX', ARGV[4])
 for _, command in ipairs(cmsgpack.unpack(ARGV[5])) do
   command[2] = KEYS[command[2]]
+  for n = 3, #command do
+    if type(command[n]) == 'number' then command[n] = ARGV[command[n]] end
+  end
   redis.call(unpack(command))
 end
 return 0
 """
+_FIRST_VALUE = 6
 _LOAD = """
 local owner = redis.call('GET', KEYS[2])
 if owner and owner ~= ARGV[1] then return {owner} end
@@ -51,8 +56,8 @@ _REQUEST_RESET = """
 redis.call('HSET', KEYS[1], 'reset', 1, 'fence', redis.call('HGET', KEYS[1], 'fence') .. '+')
 """
 
-_Word = bytes | str
-"""Never a number, which Lua would round."""
+_Word = str | int
+"""A number is only ever a pointer: as a value, Lua would round it."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +93,8 @@ class Ledger:
         # count starts from the clock, so that cursors stay valid if the device is ever wiped.
         self._position = int(info.get("position") or time.time_ns())
         self._alerts = int(info.get("alerts") or 0)
-        self._commands: list[tuple[_Word | int, ...]] = []
+        self._commands: list[tuple[_Word, ...]] = []
+        self._values: list[bytes] = []
         self._changed: Fields = {}
         self._last: Block | None = None
         self._budget: Budget | None = None
@@ -113,9 +119,8 @@ class Ledger:
             self._position += len(packed)
             self.size += len(packed)
             oldest = str(max(self._position - self._retention.window_bytes, 0))
-            self._command(
-                "XADD", "windows", "MINID", oldest, f"{self._position}-0", "block", packed
-            )
+            entry_id, block = f"{self._position}-0", self._value(packed)
+            self._command("XADD", "windows", "MINID", oldest, entry_id, "block", block)
             self._last = result
 
     def add_summary(self, fields: Fields) -> None:
@@ -123,20 +128,20 @@ class Ledger:
         self._command("XADD", "summaries", "MAXLEN", str(kept), "*", *_words(fields))
 
     def add_to_journal(self, entry: bytes) -> None:
-        self._command("RPUSH", "journal", entry)
+        self._command("RPUSH", "journal", self._value(entry))
 
     def set_checkpoint(self, checkpoint: bytes) -> None:
-        self._command("SET", "checkpoint", checkpoint)
+        self._command("SET", "checkpoint", self._value(checkpoint))
         self._command("DEL", "journal")
 
-    def arguments(self, owner: str, lease: float) -> list[_Word | int]:
+    def arguments(self, owner: str, lease: float) -> list[_Word | bytes]:
         """The next write. It stays the same until `advance`, so it is safe to send it again."""
         if last := self._last:
-            latest: list[_Word] = ["window", pack_last_window(last)]
+            latest: list[_Word] = ["window", self._value(pack_last_window(last))]
             if last.budget is not self._budget:
-                latest += ["budget", last.budget.to_bytes()]
+                latest += ["budget", self._value(last.budget.to_bytes())]
             if last.conditions is not self._conditions:
-                latest += ["conditions", pack_conditions(last.conditions)]
+                latest += ["conditions", self._value(pack_conditions(last.conditions))]
             self._command("HSET", "latest", *latest)
             self._last, self._budget, self._conditions = None, last.budget, last.conditions
         self.update({"position": self._position, "alerts": self._alerts, "estimator": owner})
@@ -145,14 +150,18 @@ class Ledger:
             self._changed = {}
         head = (self.fence, self._next_fence(), owner, max(round(lease * 1000), 1))
         commands = msgpack.packb(self._commands, use_bin_type=False)  # the form that Lua reads
-        return [len(self.keys), *self.keys, *head, commands]
+        return [len(self.keys), *self.keys, *head, commands, *self._values]
 
     def advance(self) -> None:
         self.fence, self.serial = self._next_fence(), self.serial + 1
-        self._commands, self.size = [], 0
+        self._commands, self._values, self.size = [], [], 0
 
     def _next_fence(self) -> str:
         return f"{self.serial + 1}:{self._nonce}"
+
+    def _value(self, value: bytes) -> int:
+        self._values.append(value)
+        return _FIRST_VALUE + len(self._values) - 1
 
     def _command(self, name: str, part: str, *words: _Word) -> None:
         self._commands.append((name, _KEY[part], *words))
