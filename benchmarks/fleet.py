@@ -1,15 +1,18 @@
-"""How many 48 kHz rig devices one estimator serves, through Mosquitto into Redis.
+"""How many rig devices one estimator serves through Mosquitto into Redis, and what each costs.
 
-    python -m benchmarks.fleet [--devices 25] [--seconds 20] [--frame 1024] [--method M]
+    python -m benchmarks.fleet [--devices 25] [--rate 48000] [--frame 1024] [--seconds 20]
 
-This process plays the devices, and shares the machine with the three servers.
+Without --devices it runs fleets of up to 25 devices at 48 kHz, and of 50 and 500 at 1 kHz. This
+process plays the devices, and shares the machine with the three servers.
 """
 
 import argparse
 import sys
+import tempfile
 import threading
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -25,6 +28,7 @@ from tests.support.needs import EXAMPLES
 from tests.support.servers import Mosquitto, RedisServer, estimator, wait_until
 
 RATE, WINDOW = 48_000, 128
+FLEETS = [(1, RATE), (10, RATE), (13, RATE), (25, RATE), (50, 1000), (500, 1000)]
 WATCHED = 3
 """The devices whose every frame is timed."""
 
@@ -36,7 +40,8 @@ class Figures:
     cores: dict[str, float]
     latency: np.ndarray
     memory: list[int]
-    redis_bytes: int
+    """The estimator's, before the first frame and after each quarter of them."""
+    redis_bytes: dict[str, float]
     behind: float
 
 
@@ -44,7 +49,9 @@ def payloads(device: int, count: int, length: int) -> list[bytes]:
     """Each device has a frequency and a noise of its own, so nothing can be shared."""
     index = np.arange(count * length)
     noise = np.random.default_rng(device).normal(0, 1.1, len(index))
-    codes = np.rint(2076 + 1967 * np.sin(2 * np.pi * (997 + 31.3 * device) * index / RATE) + noise)
+    codes = np.rint(
+        2076 + 1967 * np.sin(2 * np.pi * (997 + 31.3 * device % 9000) * index / RATE) + noise
+    )
     rows = codes.astype(np.uint16).reshape(count, length)
     return [encode_frame(Frame(1, n * length, row)) for n, row in enumerate(rows)]
 
@@ -60,15 +67,32 @@ def watch(client, names: list[str], seen: dict[str, list], done: threading.Event
             seen[keys[key]].append((block.index + len(block) * WINDOW, time.monotonic()))
 
 
-def measure(devices: int, seconds: float, length: int, method: str = "coherence") -> Figures:
-    count = int(seconds * RATE / length)
+def redis_bytes(client, device: str) -> dict[str, float]:
+    """By Redis's own account of its memory."""
+
+    def size(*parts: str) -> int:
+        return sum(client.memory_usage(device_key(device, part), 0) or 0 for part in parts)
+
+    blocks = client.xrange(device_key(device, "windows"))
+    summaries = client.xlen(device_key(device, "summaries"))
+    return {
+        "window": size("windows") / sum(len(unpack_block("", b[b"block"])) for _, b in blocks),
+        "overhead": size("windows") / sum(len(block[b"block"]) for _, block in blocks),
+        "summary": size("summaries") / max(summaries, 1),
+        "state": size("info", "latest", "checkpoint", "journal"),
+        "written": client.info("stats")["total_net_input_bytes"],
+    }
+
+
+def measure(chain: Path, devices: int, rate: int, count: int, length: int, method: str) -> Figures:
+    seconds = count * length / rate
     names = [f"rig-{number}" for number in range(devices)]
     frames = [payloads(number, count, length) for number in range(devices)]
     topics = [frames_topic("lab", name) for name in names]
     with (
         Mosquitto() as broker,
         RedisServer(persistent=True) as redis,
-        estimator(EXAMPLES / "rig-sine.toml", broker, redis, "--method", method) as service,
+        estimator(chain, broker, redis, "--method", method) as service,
         open_mqtt(broker.url) as client,
     ):
         servers = {"estimator": service, "Redis": redis, "Mosquitto": broker}
@@ -78,12 +102,12 @@ def measure(devices: int, seconds: float, length: int, method: str = "coherence"
         watcher = threading.Thread(target=watch, args=(redis.client, [*seen], seen, done))
         watcher.start()
         before = {name: sum(process.cpu_times()[:2]) for name, process in processes.items()}
-        published, memory = np.zeros((devices, count)), []
+        published, memory = np.zeros((devices, count)), [processes["estimator"].memory_info().rss]
         began = time.monotonic()
         try:
             for number in range(count):
                 for device, topic in enumerate(topics):
-                    due = began + (number + device / devices) * length / RATE
+                    due = began + (number + device / devices) * length / rate
                     if (wait := due - time.monotonic()) > 0.001:
                         time.sleep(wait)
                     published[device, number] = time.monotonic()
@@ -91,15 +115,19 @@ def measure(devices: int, seconds: float, length: int, method: str = "coherence"
                 if (number + 1) % (count // 4) == 0:
                     memory.append(processes["estimator"].memory_info().rss)
             reader, sent = Reader(redis.client), devices * (count * length // WINDOW)
-            wait_until(lambda: sum(info.windows for info in reader.infos()) >= sent, 10 * seconds)
-            behind = time.monotonic() - began - count * length / RATE
-            time.sleep(0.1)
+            last = names[-1]
+            wait_until(
+                lambda: (i := reader.info(last)) and i.windows >= sent // devices, 10 * seconds
+            )
+            behind = time.monotonic() - began - seconds
+            end = sent // devices * WINDOW
+            wait_until(lambda: all(each and each[-1][0] == end for each in seen.values()))
         finally:
             done.set()
             watcher.join()
         cores = {n: (sum(p.cpu_times()[:2]) - before[n]) / seconds for n, p in processes.items()}
         stored = sum(info.windows for info in reader.infos())
-        used = redis.client.info("memory")["used_memory"]
+        used = redis_bytes(redis.client, last)
     whole = np.arange(1, count + 1) * length // WINDOW * WINDOW
     gives = np.diff(whole, prepend=0) > 0
     latency = []
@@ -109,30 +137,49 @@ def measure(devices: int, seconds: float, length: int, method: str = "coherence"
     return Figures(sent, stored, cores, np.concatenate(latency), memory, used, behind)
 
 
-def report(devices: int, seconds: float, figures: Figures) -> None:
+def report(devices: int, rate: int, seconds: float, figures: Figures) -> None:
     cores = ", ".join(f"{name} {100 * share:.1f} %" for name, share in figures.cores.items())
     each = 1e6 * figures.cores["estimator"] * seconds / figures.stored
     median, high, most = 1000 * np.percentile(figures.latency, [50, 99, 100])
-    print(f"{devices} device{'s' * (devices > 1)} at 48 kHz for {seconds:g} s")
+    print(f"{devices} device{'s' * (devices > 1)} at {rate / 1000:g} kHz for {seconds:.0f} s")
     print(f"  windows   {figures.stored} stored of {figures.sent} sent; the last", end=" ")
     print(f"{figures.behind:.2f} s after its frame was due")
     print(f"  CPU       {cores} of a core; the estimator takes {each:.0f} µs a window")
     print(f"  latency   median {median:.1f} ms, 99 % within {high:.1f} ms, most {most:.0f} ms")
-    quarters = ", ".join(f"{size / 1e6:.0f}" for size in figures.memory)
-    print(f"  memory    estimator {quarters} MB at each quarter;", end=" ")
-    print(f"Redis {figures.redis_bytes / 1e6:.0f} MB", flush=True)
+    sizes = ", ".join(f"{size / 1e6:.0f}" for size in figures.memory)
+    print(f"  memory    estimator {sizes} MB, at the start and at each quarter")
+    shares = ", ".join(f"{n} {1000 * share / devices:.2f}" for n, share in figures.cores.items())
+    grown = (figures.memory[-1] - figures.memory[0]) / devices
+    print(f"  a device  CPU ms a second: {shares}; {grown / 1e6:.2f} MB in the estimator")
+    used = figures.redis_bytes
+    print(
+        f"  in Redis  {used['window']:.0f} bytes a window ({used['overhead']:.2f} times what "
+        f"--keep-mb counts), {used['summary']:.0f} a summary, {used['state'] / 1e3:.0f} kB of "
+        f"state; {used['written'] / devices / seconds / 1e3:.1f} kB a second written",
+        flush=True,
+    )
 
 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--devices", type=int, nargs="+", default=[1, 13, 25])
+    parser.add_argument("--devices", type=int, nargs="+")
+    parser.add_argument("--rate", type=int, default=RATE, help="samples a second")
     parser.add_argument("--seconds", type=float, default=20)
     parser.add_argument("--frame", type=int, default=1024, help="samples in each frame")
     parser.add_argument("--method", default="coherence")
     args = parser.parse_args(argv or [])
     print(f"Frames of {args.frame} samples, method {args.method}")
-    for devices in args.devices:
-        report(devices, args.seconds, measure(devices, args.seconds, args.frame, args.method))
+    text = (EXAMPLES / "rig-sine.toml").read_text()
+    for devices, rate in [(n, args.rate) for n in args.devices] if args.devices else FLEETS:
+        count = max(int(args.seconds * rate / args.frame), 4)
+        with tempfile.TemporaryDirectory() as folder:
+            (chain := Path(folder) / "rig.toml").write_text(
+                text.replace(f"rate = {RATE}", f"rate = {rate}").replace(
+                    "frequency = 5000", f"frequency = {5000 * rate / RATE}"
+                )
+            )
+            figures = measure(chain, devices, rate, count, args.frame, args.method)
+        report(devices, rate, count * args.frame / rate, figures)
 
 
 if __name__ == "__main__":
