@@ -152,6 +152,20 @@ def _locked(rng, total):
         total.named(NORMAL.name, 10 ** rng.uniform(-3, 0))
 
 
+def _few_locked(rng, total):
+    orders = np.sort(rng.choice(np.arange(1, 12), rng.integers(1, 4), replace=False))
+    sizes = 10 ** rng.uniform(-3, 0, len(orders))
+    total.harmonics(orders, sizes * np.exp(2j * np.pi * rng.random(len(orders))))
+    total.named(NORMAL.name, sizes.max() * 10 ** rng.uniform(-2, 2))
+    _named(rng, total, rng.integers(0, 2), (-3, 0))
+
+
+def _everything(rng, total):
+    for add in rng.choice([_dominated, _few_weights, _heavy, _measured, _few_locked], 2):
+        add(rng, total)
+    _named(rng, total, rng.integers(0, 2), (-1, 2))
+
+
 FAMILIES = {
     "1 to 20 sources over six decades": _six_decades,
     "2 to 20 sources of like size": _similar,
@@ -161,6 +175,8 @@ FAMILIES = {
     "Student's t": _heavy,
     "measured shapes": _measured,
     "up to 300 locked harmonics": _locked,
+    "a few locked harmonics in noise": _few_locked,
+    "mixtures of those": _everything,
 }
 
 

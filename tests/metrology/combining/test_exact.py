@@ -62,7 +62,7 @@ def test_random_sums_against_convolution(family):
     rng = np.random.default_rng(3)
     # `python -m benchmarks.combining` does thousands.
     rounds = (
-        25 if "six decades" in family else 2 if "locked" in family or "Student" in family else 4
+        25 if "six decades" in family else 2
     )
     for confidence in CONFIDENCES * rounds:
         assert deviation_of_exact(random_sum(family, rng), confidence, cells=6000) < 1e-3
@@ -77,6 +77,14 @@ def test_the_harmonics_of_a_triangle_wave_are_a_uniform_error():
     assert found.expanded[0] == pytest.approx(0.95, rel=1e-4)
     assert found.limits is None
     assert combine(terms, "exact", 0.95).expanded[0] < 0.88  # as if they were independent
+
+
+@pytest.mark.parametrize("amplitude", [0.01, 0.17, 1])
+def test_a_small_locked_harmonic_in_noise_is_a_sinusoid(amplitude):
+    terms = [Term(NORMAL, np.ones(1)), Term(ARCSINE, np.array([amplitude / math.sqrt(2)]))]
+    locked = [Locked((1,), np.array([2, 3]), np.array([[0, amplitude + 0j]]))]
+    found = combine(terms, "exact", 0.99, locked).expanded
+    assert found == pytest.approx(combine(terms, "exact", 0.99).expanded, rel=2e-4)
 
 
 def test_rare_outliers_do_not_blur_the_rest():

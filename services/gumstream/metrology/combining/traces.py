@@ -71,6 +71,8 @@ class Waveform:
     ) -> Complexes:
         """`slack` is how far, in RMS, the straight pieces may stray from the waveform."""
         phasors = self.phasors[rows]
+        # The pieces' corners stand beyond the waveform's peaks, and must not count as lost.
+        clip = np.where(clip < self.reach[rows], clip, half_period)
         bend = np.sqrt((np.abs(phasors) ** 2 * self.orders**4.0).sum(axis=1) / 2)
         needed = 2 * np.pi * np.sqrt(bend / (math.sqrt(720) * slack))
         counts = power_of_two(np.maximum(np.minimum(needed, _MOST_MOMENTS), 8 * self.orders.max()))
