@@ -18,8 +18,8 @@ from gumstream.engine.results import Alert, Block
 from gumstream.errors import GumstreamError, RecordingError
 from gumstream.metrology.chain import Chain
 from gumstream.recordings import FileOptions
+from gumstream.results.columns import aligned
 from gumstream.results.saved import SavedAlert, SavedWindow, read_saved
-from gumstream.results.summary import aligned
 
 _SHOWN = 12
 _BY_THE_CLOCK = RULES.keys() - ENGINE_RULES.keys()

@@ -51,6 +51,7 @@ def test_samples_reach_the_chain_in_its_unit(playback, chain, unit, first, optio
         (VOLTS, "t [s],u", rows(1.5, 2e-3), "500 Hz, but the chain's is 1000 Hz; give --rate 1000"),
         (VOLTS, "time,u", rows(1.5, 1), "give --time-unit ms"),
         (VOLTS, "t [s],u [A]", rows(1.5), "in the unit A, but the chain's is V.*--unit V"),
+        (VOLTS, "T (S),U (MV)", rows(1.5), "give --unit mV or --unit MV"),
         (VOLTS, "t [s],u (x10 V)", rows(1.5), "in the unit x10 V"),
         (CODES, "t [s],u [V]", rows(1.5), "expects raw codes.*--samples values"),
         (CODES, "t [s],u", rows(1.5), "holds fractions.*--samples values"),

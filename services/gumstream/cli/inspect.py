@@ -8,7 +8,7 @@ from typing import Any
 
 from gumstream.cli.file_options import add_file_options, file_options, print_notes
 from gumstream.recordings.description import describe
-from gumstream.results.summary import aligned
+from gumstream.results.columns import aligned
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -89,6 +89,11 @@ class Playback:
                 f"--channel, give --unit {samples.unit} if the file is wrong, or --samples raw "
                 f"if the chain's offset and scale turn {unit} into {samples.unit}"
             )
+        if unit in ("MV", "MA") and factor != 1 and options.unit is None:
+            raise self._refusal(
+                f"is in {unit}, which a heading in capitals may have for m{unit[1]}; give --unit "
+                f"m{unit[1]} or --unit {unit}"
+            )
         if samples.offset == 0 and math.isclose(factor, samples.scale) and not options.samples:
             return options.scale, 0.0
         if scaled and options.samples is None and options.unit is None:

@@ -6,10 +6,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from gumstream.arrays import Floats
-from gumstream.recordings.table import Column
+from gumstream.recordings.table import LARGEST_STAMP, Column
 from gumstream.recordings.timeline import HEAD, Spacing, Timeline
-
-_LARGEST_STAMP = 1e30
 
 
 class Picker:
@@ -24,7 +22,7 @@ class Picker:
         values, position = block[:, self._column.position], self._column.clock.position
         present = np.isfinite(values)
         if position is not None:
-            present &= abs(block[:, position]) < _LARGEST_STAMP
+            present &= abs(block[:, position]) < LARGEST_STAMP
             stamps = block[present, position]
             return values[present], stamps, stamps
         rows = self._rows + np.flatnonzero(present).astype(np.float64)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gumstream.arrays import Floats
 
+LARGEST_STAMP = 1e30
 BLOCK_CELLS = 1 << 18
 """How many numbers are read at a time."""
 

@@ -75,8 +75,8 @@ def factor(unit: str, wanted: str) -> float | None:
 
 
 def seconds(unit: str) -> float | None:
-    """The length of a unit of time. Instruments write `mS` and `uS` too."""
-    power, base = split(unit[:-1] + "s" if re.fullmatch(r"[pnuµμm]?S", unit) else unit)
+    """The length of a unit of time. Instruments write `mS` and `US` too."""
+    power, base = split(unit.lower() if re.fullmatch(r"(?i)[pnuµμm]?S", unit) else unit)
     return _SECONDS[base] * 10.0**power if base in _SECONDS and power <= 0 else None
 
 

@@ -9,6 +9,7 @@ from gumstream.arrays import Floats
 from gumstream.engine.results import FLAGS, Block
 from gumstream.metrology.outputs import Outputs
 from gumstream.notation import si
+from gumstream.results.columns import aligned
 from gumstream.results.writers import Record
 
 _ALERTS_SHOWN = 12
@@ -84,11 +85,3 @@ class Summary:
             )
             rows.append([band.name, str(band.size), *(si(float(x), unit) for x in figures)])
         return aligned(rows)
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    """A table's lines: the first column to the left, and the figures to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
-    ]

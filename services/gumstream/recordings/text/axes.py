@@ -14,6 +14,7 @@ from gumstream.recordings import units
 from gumstream.recordings.options import FileOptions
 from gumstream.recordings.table import Clock
 from gumstream.recordings.text.headings import INDEX_NAME, TIME_NAME, Heading
+from gumstream.recordings.text.moments import DAY
 from gumstream.recordings.timeline import Spacing, Timeline
 
 _COUNTER, _MOMENTS, _ELAPSED = 1, 2, 3
@@ -95,14 +96,27 @@ def clock_of(
     for length in (1.0, 1e-3, 1e-6, 1e-9) if seconds is None and rate and spacing else ():
         if rate and spacing and math.isclose(spacing.step * length * rate, 1, rel_tol=0.05):
             seconds = length
-    if seconds is None and unit is None and "date" in key and 3e4 < size < 6e4:
-        return Clock(place, 86400.0, False, -25569 * 86400.0, rate)  # a spreadsheet's days
+    serial = seconds is None and unit is None and 3e4 < size < 6e4
+    if serial and ("date" in key or _round_in_days(stamps)):
+        notes.append(f"{axis.title} is taken as a spreadsheet's days; --time-unit changes that")
+        return Clock(place, DAY, False, -25569.0 * DAY, rate)
     if seconds is None and unit is None and (named or np.any(stamps != np.rint(stamps))):
         notes.append(f"{axis.title} is taken as the time in seconds; --time-unit changes that")
         seconds = 1.0
     elif seconds is None:
         notes.append(f"{axis.title} is taken as the time, in an unknown unit; give --time-unit")
     return Clock(place, seconds, False, None, rate)
+
+
+def _round_in_days(stamps: Floats) -> bool:
+    """The step is a round number of seconds if the stamps are days, and not if they are seconds."""
+    step = float(np.ptp(stamps)) / max(len(stamps) - 1, 1)
+    if step < 1e-12:
+        return False
+    days, period, rate = (
+        abs(float(f"{x:.1e}") / x - 1) < 1e-3 for x in (step * DAY, step, 1 / step)
+    )
+    return days and not period and not rate
 
 
 def _rank(column: Candidate, first: bool) -> int:

@@ -125,6 +125,10 @@ def _is_data(row: Row, core: Sequence[int], labels: set[int]) -> bool:
         return NUMBER in row.kinds and WORD not in row.kinds
     if core[0] > 1 and row.kind(0) == WORD and 0 not in labels:
         return WORD not in filled and len(filled) == len(core)
+    # A spoilt number is no heading: it is to be reported.
+    lead = re.fullmatch(r"(\D*)\d+[.,．]\d\S*", row.cell(core[0]))
+    if lead and filled[0] == WORD and len(filled) == len(core) and WORD not in filled[1:]:
+        return len(core) > 1 or lead[1] in "+-"
     return filled[0] in _VALUES or WORD not in filled
 
 

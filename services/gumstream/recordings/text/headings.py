@@ -26,6 +26,7 @@ _FACTORED = re.compile(
     r"([x×*] ?)?(10(\^|\*\*)?[-+⁻]?[0-9¹²³⁶⁹]*|1[eE][-+]?[0-9]+|0\.0*1) ?[mµu]?[VAs]"
 )
 """A unit with a factor is kept whole, so that it is not taken for the plain one."""
+_BRACKETS = str.maketrans("（）［］【】", "()[][]")
 _SEARCHED = 40
 
 
@@ -45,6 +46,8 @@ def find_headings(grid: Grid) -> list[Heading]:
     rows = [_shifted(_regrouped(row, grid), grid) for row in grid.above[-_SEARCHED:]]
     rows = [row for row in rows if _covers(row, grid)]
     unit_row = next((row for row in reversed(rows[-4:]) if _holds_units(row, grid)), None)
+    if unit_row and [row for row in rows if _names_time(row)] == [unit_row]:
+        unit_row = None  # as in `time,volts,code`
     candidates = [row for row in reversed(rows) if row is not unit_row and _holds_names(row, grid)]
     timed = [row for row in candidates if _names_axis(row)]
     candidates = [r for r in candidates if not any(_follows_as_units(r, t, grid) for t in timed)]
@@ -73,7 +76,7 @@ def find_headings(grid: Grid) -> list[Heading]:
 
 def split_heading(label: str) -> Heading:
     """`Voltage (mV)`, `U [mV]`, `U/mV`, `U in mV`, `U, mV` and `u_mV` all state a unit."""
-    text = " ".join(label.split())[:200]
+    text = " ".join(label.split())[:200].translate(_BRACKETS)
     for inner in reversed(list(re.finditer(r"\(([^()]*)\)|\[([^\[\]]*)\]|<([^<>]*)>", text))):
         unit = inner[inner.lastindex or 0].strip()
         name = text[: inner.start()] + text[inner.end() :]
@@ -158,6 +161,11 @@ def _keyed(row: Row, key: re.Pattern[str], grid: Grid) -> bool:
         return False
     rising = np.all(np.diff(rough_numbers(grid.column(0)[:50])) >= 0)
     return bool(rising and key.fullmatch(settings.key_of(row.cells[0])))
+
+
+def _names_time(row: Row) -> bool:
+    keys = (split_heading(cell).key for cell in row.cells[:2])
+    return any(TIME_NAME.fullmatch(key) and not units.seconds(key) for key in keys)
 
 
 def _names_axis(row: Row) -> bool:

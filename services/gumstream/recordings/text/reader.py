@@ -15,7 +15,7 @@ from gumstream.arrays import Floats
 from gumstream.errors import RecordingError
 from gumstream.recordings import units
 from gumstream.recordings.options import FileOptions
-from gumstream.recordings.table import Table
+from gumstream.recordings.table import LARGEST_STAMP, Table
 from gumstream.recordings.text import cells, dialect, settings
 from gumstream.recordings.text.decoding import Text
 from gumstream.recordings.text.dialect import NONE, SPACES
@@ -129,7 +129,8 @@ class _Reader:
         self.table = Table(layout.columns, self._blocks, list(layout.notes))
         self._told: set[str] = set()
         self._clocks = {column.position: column.clock.position for column in layout.columns}
-        self._timed = any(clock is not None for clock in self._clocks.values())
+        self._axes = sorted({clock for clock in self._clocks.values() if clock is not None})
+        self._timed = bool(self._axes)
         leads = {row.cells[0] for row in grid.body}
         self._above = {
             row.cells[0]: row
@@ -155,7 +156,7 @@ class _Reader:
             if not self._text.ends_with_newline and self._cut_short(number, lines):
                 break
             block = None if held else self._quickly(lines)
-            if block is None:
+            if block is None or not np.all(abs(block[:, self._axes]) < LARGEST_STAMP):
                 rows = held + self._rows(number, lines)
                 end = self._before_footer(rows)
                 block, held = self._carefully(rows[:end]), rows[end:]
@@ -296,9 +297,8 @@ class _Reader:
                 break
         for place, clock in self._clocks.items():
             if clock is not None and not failures[clock]:
-                for at in np.flatnonzero(np.isfinite(block[:, place]) & np.isnan(block[:, clock]))[
-                    :1
-                ]:
+                untimed = np.isfinite(block[:, place]) & ~(abs(block[:, clock]) < LARGEST_STAMP)
+                for at in np.flatnonzero(untimed)[:1]:
                     self._refuse(place, f"line {rows[at][0]} has a reading but no time")
         # Rows that end early are usual where a channel is slow or has ended, but not one alone.
         short = np.array([0 < len(row) < self._filled_width for _, row in rows])
