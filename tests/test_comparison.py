@@ -97,7 +97,12 @@ def test_results_from_another_shell_or_a_live_run_are_read(saved):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [("", "holds no windows"), ('{"type": "window"}', "line 1 is not a record")]
+    ("text", "cause"),
+    [
+        ("", "holds no windows"),
+        ('{"type": "window"}', "line 1 is not a record"),
+        ('{"type": "window", "index": 0, "values": [null], "U": [1], "flags": []}', "line 1"),
+    ],
 )
 def test_results_that_cannot_be_compared_never_pass(cli, text, cause):
     Path("saved.jsonl").write_text(text)

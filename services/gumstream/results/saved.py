@@ -37,7 +37,7 @@ def read_saved(path: Path) -> Iterator[SavedWindow | SavedAlert]:
             record: Any = json.loads(line) if line.strip() else {"type": None}
             if record["type"] == "window":
                 values, expanded = np.array([record["values"], record["U"]], np.float64)
-                if values.ndim != 1:
+                if values.ndim != 1 or not np.isfinite([values, expanded]).all():
                     raise ValueError
                 yield SavedWindow(
                     int(record["index"]), values, expanded, tuple(map(str, record["flags"]))
