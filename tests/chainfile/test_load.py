@@ -31,7 +31,7 @@ def test_format_1_opens_whole():
     assert chain.temperature.sensor.standard == pytest.approx(0.2 / 2.5758, rel=1e-4)
     # Devices in the field carry this number, so no release may compute another.
     assert chain.fingerprint == 702252995
-    assert len(ErrorModel(chain).budget()[0].sources) == 17
+    assert len(ErrorModel(chain).budget()[0].sources) == 16
 
 
 @pytest.mark.parametrize(

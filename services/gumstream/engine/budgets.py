@@ -8,6 +8,7 @@ from gumstream.metrology.budget import Budget
 from gumstream.metrology.chain import Chain
 from gumstream.metrology.conditions import Conditions
 from gumstream.metrology.model import ErrorModel
+from gumstream.metrology.propagation import OutputErrors
 
 _models: WeakValueDictionary[tuple[int, str], ErrorModel] = WeakValueDictionary()
 
@@ -28,6 +29,7 @@ class CurrentBudget:
         self._drifts, self._doubtful = bool(declared.drifting), bool(declared.per_kelvin_variance)
         self._inputs: tuple[object, ...] = ()
         self._reading: tuple[object, ...] = ()
+        self._last: tuple[OutputErrors, Budget, bool] | None = None
 
     def update(self, tracked: Conditions, temperature: float | None, step: float) -> None:
         if (reading := (tracked, temperature, step)) == self._reading:
@@ -50,5 +52,8 @@ class CurrentBudget:
         return self._typical, self._assessment.approximate
 
     def of_window(self, samples: Floats, values: Floats) -> tuple[Budget, bool]:
-        errors = self._model.output_errors(self._assessment, (samples, values))
-        return self._model.combined(errors), errors.approximate
+        found = self._assessment.of_window(samples, values)
+        if self._last is None or self._last[0] is not found:
+            errors = self._model.completed(self._assessment, found)
+            self._last = found, self._model.combined(errors), errors.approximate
+        return self._last[1:]

@@ -89,6 +89,10 @@ class ErrorModel:
     ) -> OutputErrors:
         """Every error, rounding included: of a window's (samples, values), or else typical."""
         found = assessment.outputs if window is None else assessment.of_window(*window)
+        return self.completed(assessment, found)
+
+    def completed(self, assessment: Assessment, found: OutputErrors) -> OutputErrors:
+        """With the rounding."""
         whole = OutputErrors(found.group, [*found.sources], [*found.terms], found.locked)
         whole.approximate, whole.joint = found.approximate or assessment.overflows, found.joint
         if self._rounding and assessment.rounding is not None:
@@ -97,6 +101,9 @@ class ErrorModel:
             tells = not found.terms or (variance > 1e-3 * found.variance).any()
             shape = self._rounding.shape if tells else NORMAL
             whole.add(ROUNDING, Term(shape, np.sqrt(variance), pooled=True))
+            if tells and assessment.samples.conditions.broadband is None:
+                # With nothing to stir them, the roundings of a tone or a level are not random.
+                whole.approximate |= bool((variance > 0.75 * whole.variance).any())
             if (joint := found.joint) is not None:
                 whole.joint = joint.widened(variance, self.chain.confidence)
                 whole.approximate |= bool((variance[joint.rows] > 0.2 * joint.standard**2).any())

@@ -7,7 +7,9 @@ from scipy import signal, stats
 import gumstream
 from gumstream.engine.device import DeviceEngine
 from gumstream.errors import ChainError
+from gumstream.metrology.algorithms import quadratic_errors
 from gumstream.metrology.algorithms.periods import find_periods
+from gumstream.metrology.simulation import Simulator
 from gumstream.wire.frame import Frame
 from tests.support.algorithms import (
     GAIN,
@@ -150,6 +152,17 @@ def test_live_intervals_hold_when_the_signal_is_gone_or_is_not_the_declared_one(
         held, width = live_coverage(declared, 4, 80, made_by=real)
         assert held[0] > 0.91
         assert width[0] < 1.3
+
+
+def test_steady_windows_share_a_budget_that_is_within_2_percent_of_their_own(monkeypatch):
+    chain = rms((*USUAL, GAIN), sine(1000, level=0.1), LOWPASS, window=48)
+    samples = Simulator(chain).take(4000).samples
+    samples[-96:] *= 1.5
+    shared = [w.expanded[0] for w in gumstream.Estimator(chain).feed(samples)]
+    monkeypatch.setattr(quadratic_errors, "_ALIKE", 0.0)
+    own = [w.expanded[0] for w in gumstream.Estimator(chain).feed(samples)]
+    assert len(set(shared[22:])) < 10 < len(set(own[22:]))
+    assert shared == pytest.approx(own, rel=0.02)
 
 
 def test_squares_that_overflow_the_precision_are_flagged():

@@ -164,8 +164,8 @@ def _product(windows: Floats, layout: Integers, taps: Floats) -> Floats:
 def _round(value: float, shift: float, tiny: float) -> float:
     """Adding a number whose last bit is the format's makes the processor round to it."""
     binade = np.int64(np.float64(value).view(np.int64) & 0x7FF0000000000000).view(np.float64)
-    large = shift * max(binade, tiny)  # type: ignore[call-overload]
-    return (value + large) - large  # type: ignore[no-any-return]
+    large = shift * max(binade, tiny)
+    return (value + large) - large
 
 
 @compiled_strictly

@@ -38,6 +38,8 @@ _INTERFERENCE = Source("interference", "", "dynamic")
 _SCENES = 64
 _SHAPES_BY_KURTOSIS = ((1.65, ARCSINE), (2.1, UNIFORM), (2.7, TRIANGULAR), (np.inf, NORMAL))
 _FEW_SAMPLES = 16
+_ALIKE = 0.01
+"""Windows share a budget if their own would differ by less than this part."""
 
 Lines = tuple[OutputErrors, list[tuple[Source, Floats]]]
 """Errors with no mean, and biases with their signs."""
@@ -69,6 +71,33 @@ class QuadraticErrors(WindowErrors):
         self._echo = 1 + twice[2 * algorithm.lags] / (twice[0] or 1)
 
     def of_window(self, samples: Floats, values: Floats) -> OutputErrors:
+        if self._expected is not None:
+            found, value, mean, leeway = self._expected
+            if abs(values[0] - value) < _ALIKE * value and abs(samples.mean() - mean) < leeway:
+                return found if samples.any() else self._own(samples, values)
+        return self._own(samples, values)
+
+    @cached_property
+    def _expected(self) -> tuple[OutputErrors, float, float, float] | None:
+        """The errors that windows of a steady RMS can share, which spares short ones most work.
+
+        With them come the value and the mean that they hold for, and how far the mean may stray.
+        """
+        algorithm, scenes, conditions = self._algorithm, self._scenes, self._errors.conditions
+        if not algorithm.rooted or algorithm.finds_span or algorithm.taper is not None:
+            return None
+        if conditions.noise is None or self._mean_square < 400 * conditions.noise.variance:
+            return None
+        samples = scenes.samples(scenes.signal[None])
+        values = algorithm.apply(samples)[0]
+        found, value = self._own(samples[0], values), float(values[0])
+        offsets = sum(abs(each.standard) for each in scenes.static)
+        offsets += sum(each.floor for each in self._errors.gain)
+        standard = float(found.variance[0]) ** 0.5 if found.terms else 0.0
+        leeway = _ALIKE * standard * value / offsets if offsets else np.inf
+        return found, value, float(samples.mean()), leeway
+
+    def _own(self, samples: Floats, values: Floats) -> OutputErrors:
         algorithm, unseen = self._algorithm, bool(values.any() and not samples.any())
         if unseen:
             samples = self._likeness(values)

@@ -31,7 +31,8 @@ def sensitivity_of(rows: Floats, grid: Grid) -> Sensitivity:
 
 def largest_weights(rows: Floats) -> Floats:
     """Each row's largest weights over its norm, largest first."""
-    rows = np.pad(rows, ((0, 0), (0, max(LARGEST_WEIGHTS - rows.shape[1], 0))))
+    if rows.shape[1] < LARGEST_WEIGHTS:
+        rows = np.pad(rows, ((0, 0), (0, LARGEST_WEIGHTS - rows.shape[1])))
     norm = np.linalg.norm(rows, axis=1, keepdims=True)
     places = np.argpartition(-abs(rows), LARGEST_WEIGHTS - 1, axis=1)[:, :LARGEST_WEIGHTS]
     largest = np.take_along_axis(rows, np.sort(places, axis=1), axis=1)
