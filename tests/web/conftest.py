@@ -32,27 +32,45 @@ def browser():
         yield context
 
 
+@pytest.fixture(scope="module")
+def page(browser):
+    """One for many tests, as loading the chart library takes a second."""
+    return browser.new_page()
+
+
 @pytest.fixture
-def visit(browser):
+def visit(page):
     """`visit(web, device="a")` opens a view. Any error, or request elsewhere, fails the test.
 
     With `failures`, requests may fail.
     """
-    page, origins, requested, errors = browser.new_page(), [], [], []
-    tolerated = ["Failed to load resource"]
+    origins, requested, errors, tolerated = [], [], [], []
+    listeners = {
+        "request": lambda request: requested.append(request.url),
+        "pageerror": lambda error: errors.append(error.stack),
+        "console": lambda line: line.type in ("error", "warning") and errors.append(line.text),
+    }
 
     def open_view(web, failures=False, **keys):
+        if not page.url.startswith(web.url):
+            page.goto("about:blank")
+            requested.clear()  # those were to the last test's service
         origins.append(web.url)
-        if not failures:
-            tolerated.clear()
+        tolerated.extend(["Failed to load resource"] * failures)
         page.goto(f"{web.url}#{urlencode(keys)}")
         return page
 
-    page.on("request", lambda request: requested.append(request.url))
-    page.on("pageerror", lambda error: errors.append(error.stack))
-    page.on("console", lambda line: line.type in ("error", "warning") and errors.append(line.text))
+    size = page.viewport_size
+    for event, listener in listeners.items():
+        page.on(event, listener)
     yield open_view
-    page.close()
-    browser.clear_cookies()
+    if tolerated or not origins:
+        page.goto("about:blank")
+    else:
+        page.goto(f"{origins[-1]}#device=")
+        page.wait_for_selector("#unknown-view")
+    for event, listener in listeners.items():
+        page.remove_listener(event, listener)
+    page.set_viewport_size(size)
     assert [error for error in errors if not error.startswith(tuple(tolerated))] == []
     assert [url for url in requested if not url.startswith(tuple(origins))] == []

@@ -86,3 +86,14 @@ def test_results_of_another_layout_or_unit_are_not_drawn_as_this_ones(web, edite
 )
 def test_an_axis_takes_the_prefix_of_its_largest_number(largest, unit, axis):
     assert Axis.holding([None, np.inf, largest, largest / 100], unit) == axis
+
+
+def test_a_group_is_drawn_only_if_all_its_bands_have_a_history(web):
+    web.store(
+        "a", frames(4), chain({"type": "packets", "wavelet": "haar", "levels": 10, "window": 1024})
+    )
+    view = web.view(device="a")
+    lines = view["past"][0]["lines"]
+    assert (len(view["bands"]), len(lines)) == (12, 512 // 86)
+    assert all(line["values"][0] > 0 for line in lines)
+    assert web.view(device="a", output=view["bands"][5]["output"])["band"]["U"]["lines"] == []

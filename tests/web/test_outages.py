@@ -31,12 +31,12 @@ def test_a_silent_device_and_a_stopped_estimator_are_plain_to_see(web, visit, tm
         page = visit(web, device="a", output="D1[0]")
         send_until_live()
         expect(page.locator(".notice", has_text="Nothing new is coming")).to_be_visible()
+        service.stop()
+        expect(page.locator("main")).to_contain_text("No estimator is running")
         last = web.reader.latest("a").window["D1[0]"]
         expect(page.locator(".old #result")).to_have_text(
             plus_minus(last.value, last.expanded, "V")
         )
-        service.stop()
-        expect(page.locator("main")).to_contain_text("No estimator is running")
         service.start()
         send_until_live()
 

@@ -125,6 +125,7 @@ def test_a_device_is_drawn_as_stored_then_updates_and_survives_a_reload(web, vis
 def test_a_bar_leads_to_its_output_with_its_band_budget_and_coherence(web, visit):
     result = web.store("a", frames(5)).window["A3[2]"]
     page = visit(web, device="a")
+    page.wait_for_selector("#temperature .main-svg")
     box = page.locator("#now-0 .point path").nth(2).bounding_box()
     page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
     expect(page.locator(".result h2")).to_have_text("A3[2]")

@@ -10,7 +10,7 @@ import numpy as np
 from gumstream.arrays import Floats
 from gumstream.metrology.budget import Budget
 from gumstream.metrology.outputs import Outputs
-from gumstream.store.summaries import Summary
+from gumstream.store.summaries import MOST_BANDS, Summary
 
 MOST_GROUPS = 12
 
@@ -63,12 +63,17 @@ class Arrangement:
         groups = self.by_unit[self.groups[0].unit]
         return max((group.worst(expanded) for group in groups), key=expanded.item)
 
+    @cached_property
+    def summarised(self) -> frozenset[str]:
+        """The bands of which Redis keeps a history."""
+        return frozenset(band.name for band in self.outputs.bands[:MOST_BANDS])
+
     def group_of(self, position: int) -> Group:
         return next(group for group in self.groups if position in group.positions)
 
     def fits(self, summary: Summary) -> bool:
         """Not where it was made by a chain with other bands, or in another unit."""
-        return summary.unit == self.unit and summary.bands.keys() == self.outputs.slices.keys()
+        return summary.unit == self.unit and summary.bands.keys() == self.summarised
 
 
 def arrange(budget: Budget) -> Arrangement:

@@ -94,8 +94,8 @@ class _Steps:
         bands, firsts = summary.bands, self.arrangement.first_bands
         figures = np.array(
             [
-                (band.expanded_max, band.value_min, band.value_max)
-                for band in map(bands.__getitem__, self.arrangement.outputs.slices)
+                (band.expanded_max, band.value_min, band.value_max) if band else (math.nan,) * 3
+                for band in map(bands.get, self.arrangement.outputs.slices)
             ]
         )
         expanded = np.maximum.reduceat(figures[:, 0], firsts)

@@ -170,14 +170,21 @@ function marks(alerts, start, end, place) {
     };
     return alert.since < start ? [shade] : [shade, onset];
   });
-  const annotations = within.slice(0, MOST_LABELS).map((alert, row) => ({
+  const named = within.slice(0, MOST_LABELS);
+  const near = (one, other) => Math.abs(from(one) - from(other)) < 0.4 * (end - start);
+  const rows = [];
+  for (const alert of named) {
+    const taken = rows.filter((_, n) => near(alert, named[n]));
+    rows.push([...named.keys()].find((row) => !taken.includes(row)));
+  }
+  const annotations = named.map((alert, n) => ({
     text: literal(alert.title),
     x: place(from(alert)),
     xanchor: from(alert) > start + 0.7 * (end - start) ? "right" : "left",
     yref: "paper",
     y: 1,
     yanchor: "top",
-    yshift: -1.1 * rem() * row,
+    yshift: -1.1 * rem() * rows[n],
     showarrow: false,
     font: { color },
     bgcolor: `${style("--panel")}b0`,
@@ -198,7 +205,7 @@ function overTime({ timeline, span, alerts }, unit, y, traces) {
     range: [place(start), place(end)],
     tickformat,
     hoverformat: "%Y-%m-%d %H:%M:%S",
-    nticks: 6,
+    nticks: innerWidth < 640 ? 4 : 6,
     tickangle: 0,
   };
   return {

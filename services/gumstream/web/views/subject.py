@@ -62,8 +62,13 @@ class Subject:
         steps = [s for s in trend.steps if end - self.span - trend.width < s.time <= end + 5]
         return broken(steps, [step.time for step in steps], trend.width + 1.1 * self.period)
 
+    def has_history(self, group: Group) -> bool:
+        return self.arrangement.summarised.issuperset(group.bands)
+
     def series(self, figure: str, group: Group | None = None) -> list[float | None]:
         """One figure of each step: the device's, or a group's."""
+        if group and not self.has_history(group):
+            return [None] * len(self.steps)
         found: list[Any] = [step and getattr(step, figure) for step in self.steps]
         return [None if f is None else float(f[group.number] if group else f) for f in found]
 
@@ -79,8 +84,9 @@ class Subject:
 
     def expanded_over_time(self, groups: list[Group]) -> dict[str, Any]:
         """For groups of one unit."""
+        unit, groups = groups[0].unit, [group for group in groups if self.has_history(group)]
         rows = [self.series("expanded", group) for group in groups]
-        axis = Axis.holding((value for row in rows for value in row), groups[0].unit)
+        axis = Axis.holding((value for row in rows for value in row), unit)
         lines = [
             {"name": group.name, "colour": group.number, "values": axis.place(row)}
             for group, row in zip(groups, rows, strict=True)

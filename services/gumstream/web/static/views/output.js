@@ -13,6 +13,10 @@ export function outputView(view) {
   const overWindows = (plot, label) =>
     windows.count ? chart(plot(view), label, "low") : h("p.muted.blank", "No window is stored.");
   const last = windows.count === 1 ? "the last window" : `the last ${windows.count} windows`;
+  const overTime = (plot, shown, label) =>
+    band.U.lines.length
+      ? chart(plot(view, shown), label, "low")
+      : h("p.muted.blank", "No history is kept of so many bands.");
   const use = method === "coherence" ? "U = √(Uᵀ H U)" : `not used by the ${method} method`;
   return [
     heading(view),
@@ -39,13 +43,13 @@ export function outputView(view) {
           "range",
           `Values of ${band.name}`,
           stepCaption(view, "lowest and highest"),
-          chart(rangePlot(view, band), "The band's values over time", "low"),
+          overTime(rangePlot, band, "The band's values over time"),
         ),
         panel(
           "past",
           `U of ${band.name}`,
           stepCaption(view, "largest"),
-          chart(expandedPlot(view, band.U), "The band's U over time", "low"),
+          overTime(expandedPlot, band.U, "The band's U over time"),
         ),
       ),
     ),
