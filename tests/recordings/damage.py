@@ -3,6 +3,7 @@
 import contextlib
 import io
 import random
+import shutil
 import sys
 import tempfile
 import time
@@ -12,7 +13,6 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-import scipy.io
 import soundfile
 from nptdms import ChannelObject, TdmsWriter
 
@@ -40,9 +40,8 @@ _OPTIONS = [
 @cache
 def originals():
     """By kind, lists of files. Each maps names to contents, and the first name is the one read."""
-    u, npy, mat, wav, tdms = np.sin(np.arange(40)), *(io.BytesIO() for _ in range(4))
+    u, npy, wav, tdms = np.sin(np.arange(40)), *(io.BytesIO() for _ in range(3))
     np.save(npy, np.c_[np.arange(40) / 10, u])
-    scipy.io.savemat(mat, {"u": u, "fs": 10, "unit": "V"})
     soundfile.write(wav, u, 8000, format="WAV")
     with TdmsWriter(tdms) as writer:
         writer.write_segment([ChannelObject("g", "u", u, {"wf_increment": 0.1})])
@@ -56,7 +55,6 @@ def originals():
         "npy": [{"a.npy": npy.getvalue()}],
         "wav": [{"a.wav": wav.getvalue()}],
         "tdms": [{"a.tdms": tdms.getvalue()}],
-        "matlab": [{"a.mat": mat.getvalue()}],
         "comtrade": [{"a.cfg": each["cfg"], "a.dat": each["dat"]} for each in comtrade]
         + [{"a.cff": each["cff"]} for each in comtrade],
         "traffic": [{"a.mcap": (FIXTURES / "recording-1.mcap").read_bytes()}],
@@ -128,7 +126,8 @@ def main(seconds, first=1_000_000):
                 place = traceback.extract_tb(error.__traceback__)[-1]
                 if (place.filename, place.lineno) not in seen:
                     seen.add((place.filename, place.lineno))
-                    print(kind, seed, traceback.format_exc(-2), flush=True)
+                    kept = shutil.copytree(folder, Path(tempfile.mkdtemp(), kind))
+                    print(kind, seed, kept, traceback.format_exc(-3), flush=True)
             if time.process_time() - began > 2:
                 print(kind, seed, "is slow", flush=True)
     print(f"{seed - first} files, {len(seen)} faults")

@@ -135,10 +135,18 @@ def test_tdms_with_a_channel_of_time_shows_its_gaps(stamped, tmp_path):
 )
 def test_matlab_signals_are_told_from_the_rest(variables, names, tmp_path):
     scipy.io.savemat(path := tmp_path / "a.mat", variables, do_compression=True)
-    found = contents(path)
-    assert list(found) == names
-    assert found[names[0]] == pytest.approx(U, rel=1e-6)
-    assert open_recording(path).sample_rate == 2000
+    recording = open_recording(path)
+    assert [channel.name for channel in recording.channels] == names
+    assert recording.load(names[0]) == pytest.approx(U, rel=1e-6)
+    assert recording.sample_rate == 2000
+
+
+def test_a_matlab_file_that_crashes_scipy_is_refused(tmp_path):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"u": U})
+    doubles = struct.pack("<II", 9, U.nbytes)
+    path.write_bytes(path.read_bytes().replace(doubles, struct.pack("<II", 0xFF00, U.nbytes)))
+    with pytest.raises(RecordingError, match="cannot be read as a MATLAB file"):
+        open_recording(path)
 
 
 @pytest.mark.parametrize("kind", ["ASCII", "BINARY", "BINARY32", "FLOAT32"])

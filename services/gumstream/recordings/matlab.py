@@ -1,32 +1,29 @@
 """MATLAB's .mat. Its variables have no roles, so the signals are told by length and by name."""
 
 import re
-from collections.abc import Iterator
+import subprocess
+import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import scipy.io
-
 from gumstream.errors import RecordingError
-from gumstream.recordings.arrays import library_errors, named_table
+from gumstream.packing import unpack
+from gumstream.recordings.arrays import named_table
 from gumstream.recordings.options import FileOptions
 from gumstream.recordings.table import Table, array_blocks
 from gumstream.recordings.text import settings
 from gumstream.recordings.timeline import simplest_rate
 
 _DERIVED = re.compile(r"freq|spec|psd|fft|corr|coh|frf", re.IGNORECASE)
-_DEPTH = 6
 
 
 def read_matlab(path: Path, options: FileOptions) -> list[Table]:
     with path.open("rb") as stream:
         if stream.read(10) == b"MATLAB 7.3":
             raise RecordingError("it is a MATLAB 7.3 (HDF5) file; save it with save(..., '-v7')")
-        with library_errors("a MATLAB file"):
-            variables = dict(_flatten(scipy.io.loadmat(stream, simplify_cells=True), "", _DEPTH))
+    variables = _variables(path)
     signals: dict[int, dict[str, Any]] = {}
     for name, array in variables.items():
         if array.dtype.kind in "biuf" and array.size > 1 and array.ndim <= 2:
@@ -47,12 +44,16 @@ def read_matlab(path: Path, options: FileOptions) -> list[Table]:
     return tables
 
 
-def _flatten(values: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
-    for name, value in values.items():
-        if isinstance(value, dict) and depth:
-            yield from _flatten(value, f"{prefix}{name}.", depth - 1)
-        elif isinstance(value, np.ndarray | np.generic | int | float | str) and name[:2] != "__":
-            yield prefix + name, np.asarray(value)
+def _variables(path: Path) -> dict[str, Any]:
+    """In a process of its own, since a damaged file can crash SciPy's compiled reader."""
+    command = [sys.executable, "-P", "-m", "gumstream.recordings.matlab_variables", str(path)]
+    done = subprocess.run(command, capture_output=True, check=False)
+    if done.returncode:
+        said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise RecordingError(
+            f"it cannot be read as a MATLAB file ({said[:120] or 'it is damaged'}); save it again"
+        )
+    return dict(unpack(done.stdout))
 
 
 def _is_sampled(group: dict[str, Any], length: int, longest: int) -> bool:

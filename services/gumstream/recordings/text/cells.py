@@ -65,7 +65,7 @@ def written(cell: str) -> Written | None:
             cell = f"{float.fromhex(cell):.17e}" if "p" in cell.lower() else str(int(cell, 16))
         except (ValueError, OverflowError):
             return None
-    if cell[:1] == "(" and cell[-1:] == ")" and cell[1:2].isdigit():
+    if re.fullmatch(r"\([0-9.,' ]+[.,][0-9]+\)", cell):  # as accountants write a negative
         cell = "-" + cell[1:-1]
     elif cell[-1:] == "-" and cell[:1].isdigit():
         cell = "-" + cell[:-1]

@@ -15,7 +15,7 @@ SPACES, NONE = " ", "\n"
 """Two separators: any run of white space, and none at all."""
 
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACES, "none": NONE, "comma": ",", "semicolon": ";"}
-_COMMENT = re.compile(r"""\s*"?(#+|//+|%+|!|\*+(?=\s)|;+|'(?![-+.0-9]))\s*""")
+_COMMENT = re.compile(r"""\s*"?(#+|//+|%+|!|\*+(?=\s)|;+|'(?![-+.0-9]|[^']{0,80}'[,;\t]))\s*""")
 _REMARK = re.compile(r"(?<=[0-9])\s+(#|//)\s.*")
 _TOKEN = re.compile(r'"([^"]*)"|(\S+(?: [AP]M\b)?)')
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+(,[0-9]+)?([eE][+-]?[0-9]+)?( ?[^\W\d]+)?")
@@ -36,6 +36,8 @@ def split(line: str, separator: str) -> list[str]:
             parts = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         except csv.Error:
             return [line]
+    if "'" in line:
+        parts = [re.sub(r"^\s*'([^']*)'\s*$", r"\1", part) for part in parts]
     return [part.strip() for part in parts]
 
 

@@ -80,6 +80,9 @@ def find_layout(grid: Grid, rows: Rows, options: FileOptions) -> Layout:
         first = candidates[0]
         if 0 in channels and axes.steps_evenly(first.numbers):
             notes.append(f"{first.title} steps evenly; if it is the time, give --time-column")
+    labels = [headings[fields[place].position].label for place in channels]
+    if labels and labels[0] and not labels[-1]:
+        notes.append("it has more columns than names; see that each name is over its own column")
     used = sorted({axis for axis in channels.values() if axis is not None})
     chosen = [_axis_field(fields[axis], head, headings) for axis in used]
     columns: list[Column] = []
@@ -125,6 +128,8 @@ def _check_width(grid: Grid, options: FileOptions) -> None:
         return
     names, row = grid.above[-1], max(grid.body[:50], key=lambda row: len(row.cells))
     whole = all(re.fullmatch(r"[+-]?[0-9]+([eE][+-]?[0-9]+)?|.*:.*", cell) for cell in row.cells)
+    thousandths = all(re.fullmatch("[0-9]{3}", cell) for cell in grid.column(1))
+    whole = whole or (grid.kinds[0] == MOMENT and thousandths)
     short = 1 < len(names.cells) < len(row.cells) and set(names.kinds) == {WORD}
     if short and whole and not names.comment and not settings.is_key(names.cells[0]):
         raise RecordingError(
@@ -164,7 +169,7 @@ def _label_position(grid: Grid, headings: list[Heading]) -> int | None:
         counts = Counter(column)
         if kind not in (WORD, NUMBER) or "" in counts or len(counts) > min(len(column) / 2, 64):
             continue
-        key, before = headings[position].key, position < grid.values[-1]
+        key, before = headings[position].key, position < max(grid.values, default=0)
         if kind == NUMBER:
             named = _LABEL.fullmatch(key) and key != "signal"
             cycles = column[len(counts) :] == column[: -len(counts)] and len(counts) > 1
