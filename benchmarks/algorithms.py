@@ -49,7 +49,8 @@ def cost(chain: Chain) -> str:
     count = len(estimator.feed(samples[2**14 :]))
     live = time.process_time()
     ErrorModel(chain).budget()
-    return f"{(live - begun) / count * 1e6:5.0f} µs a window, budget {time.process_time() - live:.2f} s"
+    each, budget = (live - begun) / count, time.process_time() - live
+    return f"{each * 1e6:5.0f} µs a window, budget {budget:.2f} s"
 
 
 def main() -> None:

@@ -99,11 +99,11 @@ class Autocorrelation(Quadratic):
         errors = _nominal(chain)[1]
         if (quantiser := Quantiser.of(errors, chain)) is None:
             return []
-        if not quantiser.undithered:
+        if quantiser.dither > 0.9 * BEST_DITHER * quantiser.step:
             steps = quantiser.dither / quantiser.step
             return [
                 f"Dither would not help: the converter's input already has {steps:.2g} steps of "
-                "noise, which leaves no bias that more could remove."
+                "noise, and more would only widen U."
             ]
         if chain.signal.kind == "any" and not chain.signal.tones:
             return ["Whether dither would help depends on the signal: describe it in [signal]."]

@@ -9,11 +9,10 @@ from scipy.special import j0, j1
 from gumstream.arrays import Floats
 from gumstream.metrology.chain import Chain
 from gumstream.metrology.propagation import LinearPropagation, OutputErrors
+from gumstream.metrology.sample_errors import ENOUGH_DITHER
 from gumstream.metrology.shapes import UNIFORM
 from gumstream.metrology.sources import Quantisation, Random, SampleErrors
 
-ENOUGH = 0.35
-"""Steps of noise. Less leaves over 9 % of the error's first harmonic."""
 _HARMONICS = np.arange(1, 401)
 _SIGNS = (-1.0) ** _HARMONICS * np.where(_HARMONICS > 100, 2, 1)
 """A crest on a threshold leaves a tail that falls as a square root: doubling stands in for it."""
@@ -51,7 +50,7 @@ class Quantiser:
 
     @property
     def undithered(self) -> bool:
-        return self.dither < ENOUGH * self.step
+        return self.dither < ENOUGH_DITHER * self.step
 
     @property
     def direct(self) -> bool:
