@@ -22,7 +22,7 @@ from tests.support.published import (
 ROWS = 45
 
 
-def main(sums=300):
+def main(sums=200):
     print(f"CPU time of one call on {ROWS} rows, in µs")
     for name, (terms, locked) in live_cases().items():
         times = (f"{method} {1e6 * timed(terms, method, locked):7.0f}" for method in METHODS)
@@ -74,7 +74,8 @@ def against_convolution(sums):
         count = 10 * sums if "six decades" in family else sums
         for trial in range(count):
             total = random_sum(family, rng)
-            worst = max(worst, deviation_of_exact(total, CONFIDENCES[trial % len(CONFIDENCES)]))
+            confidence = CONFIDENCES[trial % len(CONFIDENCES)]
+            worst = max(worst, deviation_of_exact(total, confidence, cells=8000))
             coherence, exact, gum = (total.combined(m, 0.95).expanded[0] for m in METHODS)
             errors.append([100 * (coherence / exact - 1), 100 * (gum / exact - 1)])
         low, high = np.min(errors, axis=0), np.max(errors, axis=0)
