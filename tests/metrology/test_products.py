@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import integrate, optimize, special
+from scipy.signal import butter, lfilter
 
 import gumstream
 from gumstream.metrology.model import ErrorModel
@@ -27,8 +28,7 @@ CHAINS = {
 
 
 def flagged(chain):
-    model = ErrorModel(chain)
-    return model.assess(model.nominal()).approximate
+    return "approximate" in gumstream.Budget(chain).flags
 
 
 def test_the_product_of_two_normal_errors_has_the_density_of_a_bessel_function():
@@ -66,7 +66,8 @@ def test_jitter_that_dominates_a_short_row_is_flagged(jitter, approximate):
 
 
 @pytest.mark.parametrize(
-    ("frequency", "noise", "approximate"), [(3100, 0, False), (20, 0, True), (20, 5e-3, False)]
+    ("frequency", "noise", "approximate"),
+    [(3123, 0, False), (6000, 0, True), (20, 0, True), (20, 5e-3, False)],
 )
 def test_a_quantiser_that_nothing_stirs_is_flagged(frequency, noise, approximate):
     signal = {"kind": "sine", "tones": [{"frequency": frequency, "amplitude": 1.0}]}
@@ -83,3 +84,54 @@ def test_declared_wander_is_not_taken_for_the_level():
     noise = np.fft.irfft(white * density * (RATE / 2) ** 0.5)
     windows = gumstream.Estimator(chain).feed(noise)
     assert coverage_by_band(chain, windows[::4], 0 * noise)["A3"] > 0.92
+
+
+ANY = {"kind": "any", "rms": 0.5}
+DIFFERENCE = {"type": "fir", "taps": [1, -1], "window": 2}
+
+
+@pytest.mark.parametrize(
+    ("stages", "signal", "confidence"),
+    [
+        ([{"errors": [{"kind": "gain", "shape": "arcsine", "std": 3e-3}]}], ANY, 0.95),
+        ([{"errors": [{"kind": "response", "table": [[0, 0.01, 0]]}]}], ANY, 0.68),
+        (
+            [{"errors": [{"kind": "random", "half_width": 0.01}]}, {"ideal": {"highpass": 1}}],
+            {},
+            0.68,
+        ),
+    ],
+    ids=["gain on broadband", "response on broadband", "a slow filter keeps a shape"],
+)
+def test_shapes_under_broadband(stages, signal, confidence):
+    chain = chain_of(stages=stages, signal=signal, algorithm=DIFFERENCE, confidence=confidence)
+    expected = monte_carlo(chain, 200_000).expanded
+    np.testing.assert_allclose(ErrorModel(chain, "exact").budget().expanded, expected, rtol=0.02)
+
+
+@pytest.mark.parametrize("cutoff", [0.01, 0.9, 30])
+def test_a_slow_high_pass_takes_its_noise_bandwidth_of_a_broadband_signal(cutoff):
+    sample = {"type": "matrix", "matrix": [[1.0]]}
+    chain = chain_of(stages=[{"response": {"highpass": cutoff}}], signal=ANY, algorithm=sample)
+    expected = 0.5 * (np.pi * cutoff / RATE) ** 0.5
+    assert ErrorModel(chain).budget().standard[0] == pytest.approx(expected, rel=0.005)
+    white = np.random.default_rng(0).normal(0, 0.5, 40_000)
+    samples = lfilter(*butter(1, cutoff, "highpass", fs=RATE), white)
+    live = [window.standard[0] for window in gumstream.Estimator(chain).feed(samples)[8192:]]
+    assert np.median(live) == pytest.approx(expected, rel=0.15)
+
+
+def test_noise_after_a_quantiser_does_not_dither_it():
+    quantiser = {"kind": "quantisation", "step": 1e-3}
+    first, second = (
+        ErrorModel(chain_of(*errors, signal={"kind": "dc"})).budget()
+        for errors in ((NOISE, quantiser), (quantiser, NOISE))
+    )
+    assert first.standard[0] == pytest.approx(1e-3 * (1 + 1 / 12) ** 0.5)
+    assert second.standard[0] == pytest.approx(1e-3 * (1 + 8 / 12) ** 0.5)
+
+
+def test_rounding_that_nothing_stirs_is_flagged():
+    narrow = DB2 | {"precision": "float16"}
+    assert flagged(chain_of(algorithm=narrow, signal=SINE))
+    assert not flagged(chain_of(NOISE | {"std": 0.01}, algorithm=narrow, signal=SINE))

@@ -1,5 +1,6 @@
 """The frequency cells on which spectra are kept."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from gumstream.arrays import Floats, Integers
 
 _WIDE_CELLS = 256
+_FINE_BINS = 16
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,18 @@ class Grid:
         """Average over each cell, along the last axis."""
         total = np.add.reduceat(by_bin * self._bin_share, self.edges[:-1], axis=-1)
         return np.asarray(total / self.white)
+
+    def mean_of(self, density: Callable[[Floats], Floats]) -> Floats:
+        """Average a function of frequency over each cell.
+
+        A slow filter's whole corner can lie within the lowest bins, so those are looked into.
+        """
+        by_bin, width = np.array(density(self.bin_frequency)), self.rate / self.span
+        steps = np.append(0, np.geomspace(1e-7, 0.5, 256))
+        by_bin[0] = density(width * (steps[:-1] + steps[1:]) / 2) @ np.diff(steps) / 0.5
+        within = np.arange(1, _FINE_BINS)[:, None] + (np.arange(16) - 7.5) / 16
+        by_bin[1:_FINE_BINS] = density(width * within.ravel()).reshape(within.shape).mean(axis=1)
+        return self.mean(by_bin)
 
     @cached_property
     def _bin_share(self) -> Floats:

@@ -19,8 +19,8 @@ from gumstream.metrology.sources import Random, SampleErrors, Source
 MEASURED_NOISE = Source("measured noise", "", "random")
 _OTHER_TONES = Source("other tones", "", "dynamic")
 _LARGEST_WEIGHTS = 16
-_SLIGHT = 0.1
-"""A source this far below the rest moves U by 0.5 % at most."""
+_SLIGHT = 0.02
+"""Of an output's variance, which is 1 % of its U."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,8 @@ class LinearPropagation(Propagation):
                 standard = static.standard * self.sensitivity.static
                 found.add(static.source, Term(static.shape, standard))
         for random in errors.random:
-            found.add(random.source, self._random(random, self._variance(random.power)))
+            if random.source.kind != "response":
+                found.add(random.source, self._random(random, self._variance(random.power)))
         self._add_noise(found, errors)
         if len(errors.sinusoids):
             self._add_sinusoids(found, errors)
@@ -203,6 +204,13 @@ class LinearPropagation(Propagation):
                 single = _one_sinusoid(squares * (both - gain), across)
                 terms = product_terms(NORMAL, 0 * steady, across**0.5, single, tells & ~even)
                 found.add(replace(source, name=f"{source.name}, phase"), *terms)
+        for random in errors.random:
+            if random.source.kind == "response":
+                variance = self._variance(random.power)
+                tells = variance > 0.2 * (found.variance if found.terms else 0)
+                nowhere = np.zeros(len(variance), bool)
+                terms = product_terms(NORMAL, 0 * variance, variance**0.5, nowhere, tells)
+                found.add(random.source, *terms)
 
     def _jitter_swells(self, found: OutputErrors) -> bool:
         """Jitter follows the signal's slope, which a short row does not average out."""
@@ -219,11 +227,11 @@ class LinearPropagation(Propagation):
     def _add_gain(self, found: OutputErrors, errors: SampleErrors, amplitudes: Floats) -> None:
         conditions, static = errors.conditions, abs(self.sensitivity.static)
         level = abs(conditions.level) * static
-        swing = (amplitudes**2).sum(axis=1) / 2
-        if conditions.broadband is not None:
-            swing += self._variance(conditions.broadband.power)
+        broadband = conditions.broadband
+        wide = 0 * level if broadband is None else self._variance(broadband.power)
+        swing = (amplitudes**2).sum(axis=1) / 2 + wide
         others = np.sqrt(found.variance) if found.terms else 0 * swing
-        reach = level + amplitudes.sum(axis=1) + 4 * others
+        reach = level + amplitudes.sum(axis=1) + 4 * np.sqrt(others**2 + wide)
         # Only a signal that has been told from its noise is known to stay within that reach.
         found.follows_window = conditions.noise is None
         mean = np.sqrt(level**2 + 0.8 * swing)  # of the value's magnitude, within a few per cent
@@ -232,7 +240,8 @@ class LinearPropagation(Propagation):
             floor = gain.floor * static
             extra = gain.relative * (gain.relative * swing + 2 * floor * (mean - level))
             steady, swinging = gain.relative * level + floor, np.sqrt(np.maximum(extra, 0))
-            tells = gain.relative * reach > _SLIGHT * others
+            most = (gain.relative * reach + floor) ** 2
+            tells = most > _SLIGHT * others**2 + (1 + _SLIGHT) * (steady**2 + swinging**2)
             found.add(gain.source, *product_terms(gain.shape, steady, swinging, single, tells))
             found.follows_window |= bool(tells.any())
 

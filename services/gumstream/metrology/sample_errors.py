@@ -13,7 +13,13 @@ from gumstream.metrology.grid import Grid
 from gumstream.metrology.products import product
 from gumstream.metrology.shapes import BIAS, NORMAL, UNIFORM, Shape
 from gumstream.metrology.sources import Quantisation, Random, SampleErrors, Source, Static
-from gumstream.metrology.transfer import ReferredErrors, as_phasors, ideal_transfer, real_transfer
+from gumstream.metrology.transfer import (
+    ReferredErrors,
+    as_phasors,
+    ideal_transfer,
+    power_gain,
+    real_transfer,
+)
 
 # The most variance that a steady input shows after a quantiser of step 1, by its noise's deviation:
 # an input on a threshold shows 1/4 with no noise at all.
@@ -21,7 +27,8 @@ _DITHER = np.linspace(0.2, 1.0, 17)
 _MOST_SHOWN = np.array(
     [0.25 + sum(2 * k * math.erfc(k / (s * 2**0.5)) for k in range(1, 8)) for s in _DITHER]
 )
-_ENOUGH_DITHER = 0.35
+ENOUGH_DITHER = 0.35
+"""Steps of noise. Less leaves over 9 % of a quantiser's first harmonic."""
 _SLOW_CELLS = 2
 """The fit takes what lies in these for the level."""
 _SLOW_NOISE = Source("slow noise", "", "random")
@@ -34,7 +41,10 @@ class SampleErrorModel:
         self._dynamic = DynamicErrors(chain, grid, self.declared.interference)
         self._level_departure = float(self._dynamic.departure(np.zeros(1))[0].real)
         self._steady = float(real_transfer(chain.stages, np.zeros(1))[0].real)
-        self._broadband_departure = grid.mean(abs(self._dynamic.departure(grid.bin_frequency)) ** 2)
+        self._passed = power_gain(chain.stages, grid)
+        self._departed = grid.mean_of(
+            lambda f: abs(real_transfer(chain.stages, f) - ideal_transfer(chain.stages, f)) ** 2
+        )
         declared = self.declared
         visible = declared.tracked + [noise for noise, _ in declared.quantisers]
         self.declared_power: Floats = sum((error.power for error in visible), 0 * grid.white)
@@ -42,17 +52,13 @@ class SampleErrorModel:
         slow = self.declared_power * (np.arange(len(grid.white)) < _SLOW_CELLS)
         wanders = slow.sum() > 2 * self.declared_power.sum() * grid.white[:_SLOW_CELLS].sum()
         self._slow = slow if wanders else None
-        self._after_jitter = [
-            grid.mean(abs(real_transfer(after, grid.bin_frequency)) ** 2)
-            for _, _, after in declared.jitter
-        ]
+        self._after_jitter = [power_gain(after, grid) for _, _, after in declared.jitter]
 
     def nominal(self) -> Conditions:
         chain, grid, signal = self._chain, self._grid, self._chain.signal
         broadband = None
         if signal.rms:
-            passed = grid.mean(abs(real_transfer(chain.stages, grid.bin_frequency)) ** 2)
-            power = signal.rms**2 * grid.white * passed
+            power = signal.rms**2 * grid.white * self._passed
             broadband = Spectrum(power, np.zeros(len(power), np.int64), np.full(1, np.inf), Tones())
         return Conditions(
             level=signal.level * self._steady,
@@ -79,7 +85,10 @@ class SampleErrorModel:
             self._chain.confidence,
             static=declared.static + self._temperature(conditions) + self._level(conditions),
             random=random + self._broadband(conditions),
-            quantisation=[self._quantisation(*each, conditions) for each in declared.quantisers],
+            quantisation=[
+                self._quantisation(*each, dither, conditions)
+                for each, dither in zip(declared.quantisers, declared.dither, strict=True)
+            ],
             measured=measured,
             sinusoids=sinusoids,
             sinusoid_sources=sources,
@@ -152,17 +161,20 @@ class SampleErrorModel:
         return found
 
     def _follows_signal(self, conditions: Conditions) -> bool:
-        """Whether a quantiser's input moves by less than a step from one sample to the next."""
-        if not self.declared.quantisers:
-            return False
-        tones, broadband = conditions.tones, conditions.broadband
+        """Whether a quantiser's input comes back to within a step of itself inside one window."""
+        declared, tones, broadband = self.declared, conditions.tones, conditions.broadband
         if self._chain.signal.kind == "any" and broadband is None and not len(tones):
             return False
-        own = max(float(noise.power.sum()) for noise, _ in self.declared.quantisers)
-        others = float(self.declared_power.sum()) - own + (broadband.variance if broadband else 0)
-        others += sum(float(error.power.sum()) for error in self.declared.untracked)
-        strides = 2 * tones.amplitude * np.sin(np.pi * tones.frequency / self._grid.rate)
-        return bool(others < 12 * own * _ENOUGH_DITHER**2 and strides @ strides / 2 < 12 * own)
+        for (noise, _), dither in zip(declared.quantisers, declared.dither, strict=True):
+            step = math.sqrt(12 * noise.power.sum())
+            if dither + (broadband.variance if broadband else 0) < (ENOUGH_DITHER * step) ** 2:
+                lags = np.arange(1, min(max(self._chain.algorithm.window, 64), 1024))
+                turns = np.outer(lags, tones.frequency / self._grid.rate)
+                strides = 2 * tones.amplitude / step * np.sin(np.pi * turns)
+                reach = np.linalg.norm(strides, axis=1)
+                if reach[0] < 1.4 or reach.min() < 0.5:
+                    return True
+        return False
 
     def _broadband(self, conditions: Conditions) -> list[Random]:
         if conditions.broadband is None:
@@ -180,20 +192,35 @@ class SampleErrorModel:
         ]
         if self._dynamic.stages:
             source = Source("broadband signal", self._dynamic.stages, "dynamic")
-            found.append(Random(source, NORMAL, power * self._broadband_departure))
+            found.append(Random(source, NORMAL, self._departure(power, conditions)))
         return found
 
-    def _quantisation(self, noise: Random, tracked: bool, conditions: Conditions) -> Quantisation:
+    def _departure(self, power: Floats, conditions: Conditions) -> Floats:
+        """The error of an input that is flat over each run of cells that share one estimate."""
+        assert conditions.broadband is not None
+        segment, white = conditions.broadband.segment, self._grid.white
+        passed = np.maximum(self._passed, self._departed / MOST_RESTORED**2)
+        if np.isfinite(conditions.broadband.freedom[0]):
+            # The taper leaks into the lowest bins, where a high-pass leaves next to nothing.
+            passed[:3] = np.maximum(passed[:3], (2 * passed[:3] + passed[1:4]) / 3)
+        density = np.bincount(segment, power) / (np.bincount(segment, passed * white) + 1e-300)
+        return np.asarray(density[segment] * self._departed * white)
+
+    def _quantisation(
+        self, noise: Random, tracked: bool, dither: float, conditions: Conditions
+    ) -> Quantisation:
         own = float(noise.power.sum())
         step_squared = 12 * own or 1.0
         broadband = 0.0 if conditions.broadband is None else conditions.broadband.variance
         if conditions.measured_on is None or (conditions.noise or conditions.broadband) is None:
-            stirring = (float(self.declared_power.sum()) - own + broadband) / step_squared
+            stirring = (dither + broadband) / step_squared
             # Nothing says that an undescribed signal stands still.
             if self._chain.signal.kind == "any" and not broadband:
                 stirring = math.inf
         else:
-            shown = (conditions.noise.variance if conditions.noise else broadband) / step_squared
+            later = max(float(self.declared_power.sum()) - own - dither, 0)
+            shown = conditions.noise.variance if conditions.noise else broadband
+            shown = (shown - later) / step_squared
             stirring = float(np.interp(shown, _MOST_SHOWN, _DITHER, left=0)) ** 2
         stirring += conditions.tones.power / step_squared
         undithered = math.exp(-2 * math.pi**2 * stirring)

@@ -26,6 +26,11 @@ def ideal_transfer(stages: Sequence[Stage], frequency: Floats) -> Complexes:
     return response_at(factors, frequency) * _gain(stages)
 
 
+def power_gain(stages: Sequence[Stage], grid: Grid) -> Floats:
+    """`abs(G)²` in each cell."""
+    return grid.mean_of(lambda frequency: abs(real_transfer(stages, frequency)) ** 2)
+
+
 def as_phasors(tones: Sequence[Tone], through: Sequence[Stage]) -> Tones:
     frequency = np.array([tone.frequency for tone in tones], np.float64)
     phasor = np.array([-1j * t.amplitude * np.exp(1j * t.phase) for t in tones], np.complex128)
@@ -41,6 +46,8 @@ class ReferredErrors:
     untracked: list[Random] = field(default_factory=list)
     quantisers: list[tuple[Random, bool]] = field(default_factory=list)
     """Each with whether it is tracked."""
+    dither: list[float] = field(default_factory=list)
+    """For each quantiser, the variance of the noise before it."""
     interference: list[tuple[Source, Tones]] = field(default_factory=list)
     gain: list[Gain] = field(default_factory=list)
     jitter: list[tuple[Source, float, Sequence[Stage]]] = field(default_factory=list)
@@ -84,6 +91,8 @@ class ReferredErrors:
             case declared.QuantisationError():
                 size = Distribution(UNIFORM, error.step / 12**0.5)
                 random = _random(source("quantisation"), size, (), after, grid)
+                before = [*self.tracked, *(each for each, _ in self.quantisers)]
+                self.dither.append(sum(float(each.power.sum()) for each in before))
                 self.quantisers.append((random, error.tracked))
             case declared.DynamicError(tone=tone):
                 hum = Source(error.name, stage, "dynamic", tone.frequency)
@@ -133,12 +142,13 @@ def _random(
     after: Sequence[Stage],
     grid: Grid,
 ) -> Random:
-    passed = abs(real_transfer(after, grid.bin_frequency)) ** 2
-    if spectrum:
-        frequency, density = np.array(spectrum).T
-        form = np.interp(grid.bin_frequency, frequency, density) ** 2
-        passed = passed * form / (grid.mean(form) @ grid.white)
-    # Filtering mixes the samples, which makes any shape nearly normal.
-    shape = size.shape if passed.min() > 0.8 * passed.max() else NORMAL
-    power = grid.mean(passed) * grid.white * size.standard**2
-    return Random(source, shape, power, float(np.sign(_gain(after))))
+    def form(frequency: Floats) -> Floats:
+        knots = np.array(spectrum or [(0.0, 1.0)]).T
+        return np.asarray(np.interp(frequency, *knots) ** 2)
+
+    passed = grid.mean_of(lambda f: abs(real_transfer(after, f)) ** 2 * form(f))
+    passed /= grid.mean_of(form) @ grid.white or 1
+    # Filtering mixes the samples, which makes any shape nearly normal unless one tap prevails.
+    prevails = (np.sqrt(passed) @ grid.white) ** 2 >= 0.95 * (passed @ grid.white)
+    power = passed * grid.white * size.standard**2
+    return Random(source, size.shape if prevails else NORMAL, power, float(np.sign(_gain(after))))
