@@ -157,7 +157,9 @@ def _peak_memory() -> int:
 
 def _warm_up(chain: Chain, method: str | None) -> None:
     """Prepare the chain's matrices and compile the hot loops before frames depend on them."""
-    count = 2 * chain.span + chain.algorithm.window
+    # The drift rule begins only after some spans, which would be slow where windows overlap much.
+    spans = max(2 * chain.span, min(10 * chain.span, 2000 * chain.algorithm.hop, 100_000))
+    count = spans + chain.algorithm.window
     samples = np.sin(np.arange(count)) + np.random.default_rng(0).normal(0, 0.01, count)
     middle = np.mean(chain.samples.limits or 0)
     engine = DeviceEngine(chain, method)

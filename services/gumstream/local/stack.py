@@ -3,7 +3,9 @@
 import contextlib
 import errno
 import fcntl
+import gc
 import http.client
+import logging
 import os
 import socket
 import sys
@@ -56,12 +58,14 @@ class Stack:
         with contextlib.ExitStack() as cleanup, contextlib.suppress(Stopped):
             folder = self.data or Path(tempfile.mkdtemp(prefix="gumstream-"))
             lock = cleanup.enter_context(_locked(folder))
-            # The services' own notices would announce addresses before all is ready.
+            # Notices, ours and the services', would announce addresses before all is ready.
+            logging.getLogger("gumstream.connections.mqtt").setLevel(logging.WARNING)
             env = {"GUMSTREAM_LOG_LEVEL": "warning", **os.environ}
             env = {name: value for name, value in env.items() if name not in _NARROWING}
             supervisor = Supervisor(stop, env, lock, scratch=None if self.data else folder)
             cleanup.callback(supervisor.close)
             self._with_free_ports()._start(supervisor, folder.resolve(), stop)
+            gc.freeze()  # or Python would go through numba's many objects before it exits
             supervisor.watch()
 
     def _check_secrets(self) -> None:
