@@ -1,4 +1,4 @@
-"""Passwords, TLS and the shipped ACL, with real servers."""
+"""Passwords and TLS, with real servers. The shipped ACL is tested in tests/deploy."""
 
 import subprocess
 import threading
@@ -14,7 +14,7 @@ from gumstream.connections.mqtt import open_mqtt
 from gumstream.connections.redis import open_redis
 from gumstream.errors import GumstreamError
 from gumstream.store.reader import Reader
-from tests.support.needs import EXAMPLES, ROOT, tool
+from tests.support.needs import EXAMPLES, tool
 from tests.support.servers import (
     HOST,
     EmbeddedBroker,
@@ -38,13 +38,13 @@ def guarded(tmp_path_factory):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(ca)
     authority.issue_cert(HOST).private_key_and_cert_chain_pem.write_to_path(key)
-    passwords.write_text(f"gumstream:{PASSWORD}\nrig-1:one\n")
+    passwords.write_text(f"gumstream:{PASSWORD}\n")
     subprocess.run([tool("mosquitto_passwd"), "-U", passwords], check=True)
     broker_settings = [f"certfile {key}", f"keyfile {key}", f"password_file {passwords}"]
     port = free_port()
     redis_settings = [f"tls-port {port}", f"tls-cert-file {key}", f"tls-key-file {key}"]
     with (
-        Mosquitto(*broker_settings, f"acl_file {ROOT / 'deploy/mosquitto/acl'}") as broker,
+        Mosquitto(*broker_settings) as broker,
         RedisServer(*redis_settings, "tls-auth-clients no", f"requirepass '{PASSWORD}'") as redis,
     ):
         broker.url, redis.url = f"mqtts://{HOST}:{broker.port}", f"rediss://{HOST}:{port}"
@@ -102,29 +102,6 @@ def test_a_wrong_password_authority_or_name_is_an_error_at_once(
     trustme.CA().cert_pem.write_to_path(other)
     with pytest.raises(Unreachable, match=f"not trusted.*{kind}_CA_FILE"):
         connect(url)
-
-
-def test_the_shipped_acl_lets_a_device_publish_only_as_itself(trusted):
-    url, heard, overheard = trusted.broker.url, [], []
-    own = ["gumstream/lab/rig-1/status", "gumstream/lab/rig-1/frames"]
-    others = ["gumstream/lab/rig-2/frames", "gumstream/lab/rig-1/alerts", "gumstream/alerts"]
-    with (
-        open_mqtt(url, subscribe=["gumstream/#"], on_message=heard.append, timeout=60) as service,
-        open_mqtt(
-            url.replace("://", "://rig-1:one@"),
-            subscribe=["gumstream/#"],
-            on_message=overheard.append,
-            timeout=60,
-        ) as device,
-    ):
-        for topic in others + own:
-            device.publish(topic, b"x", 1)
-        wait_until(lambda: heard and heard[-1].topic == own[-1])
-        assert [message.topic for message in heard] == own
-        for topic in others[:2]:
-            service.publish(topic, b"x", 1)
-        wait_until(lambda: overheard)
-        assert overheard[0].topic == "gumstream/lab/rig-1/alerts"
 
 
 def turned_away(broker):

@@ -4,6 +4,7 @@
 """
 
 import re
+import subprocess
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -18,9 +19,9 @@ from gumstream.store.layout import LAYOUT, VERSION, StoreError, device_key
 from gumstream.store.reader import Reader
 from gumstream.store.writer import Writer
 from gumstream.wire.frame import Frame
-from tests.support.needs import ROOT
+from tests.support.needs import EXAMPLES, ROOT, tool
 from tests.support.servers import EmbeddedRedis
-from tests.support.stored import START, devices, messages
+from tests.support.stored import START, devices, messages, rig_frames, store_frames
 
 FIXTURES = Path(__file__).with_name("fixtures")
 CHAIN = """
@@ -117,6 +118,19 @@ def test_what_is_written_today_is_the_fixture_s_layout_and_is_documented(client,
         assert f"`{key.decode().replace('{a}', '{ID}')}`" in page
     for field in written[device_key("a", "info").encode()][1]:
         assert f"`{re.sub(':.*', ':REASON', field.decode())}`" in page
+
+
+def test_the_page_s_examples_read_and_remove_a_device(client, server, monkeypatch):
+    page = (ROOT / "docs" / "redis.md").read_text()
+    store_frames(client, EXAMPLES / "rig-sine.toml", "rig-1", rig_frames(2))
+    monkeypatch.setattr("redis.Redis", lambda: client)
+    exec(re.findall(r"```python\n(.*?)```", page, re.S)[0], found := {})
+    last = list(Reader(client).records("rig-1"))[-1]
+    assert (found["values"][-1].tolist(), found["expanded"].tolist()) == (last["values"], last["U"])
+    removal = re.findall(r"```sh\n(.*?)```", page, re.S)[-1]
+    here = f"{tool('redis-cli')} -p {server.port}"
+    subprocess.run(["bash", "-ec", removal.replace("redis-cli", here)], check=True)
+    assert set(client.keys()) <= {LAYOUT.encode(), device_key("rig-1", "lease").encode()}
 
 
 def test_another_layout_is_refused_by_readers_and_writers(client):
