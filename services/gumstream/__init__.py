@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gumstream.blackbox import BlackBox, probe_black_box
     from gumstream.chainfile import load_chain
     from gumstream.comparison import Comparison, compare
     from gumstream.engine.estimator import Estimator
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Alert",
+    "BlackBox",
     "Budget",
     "Chain",
     "ChainError",
@@ -32,11 +34,13 @@ __all__ = [
     "Window",
     "compare",
     "load_chain",
+    "probe_black_box",
 ]
 
 # Imported when first used, so that the command starts without NumPy.
 _HOMES = {
     "Alert": "engine.results",
+    "BlackBox": "blackbox",
     "Budget": "engine.nominal",
     "Chain": "metrology.chain",
     "ChainError": "errors",
@@ -51,6 +55,7 @@ _HOMES = {
     "Window": "engine.results",
     "compare": "comparison",
     "load_chain": "chainfile",
+    "probe_black_box": "blackbox",
 }
 
 

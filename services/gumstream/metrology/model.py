@@ -101,7 +101,8 @@ class ErrorModel:
             tells = not found.terms or (variance > 1e-3 * found.variance).any()
             shape = self._rounding.shape if tells else NORMAL
             whole.add(ROUNDING, Term(shape, np.sqrt(variance), pooled=True))
-            if tells and assessment.samples.conditions.broadband is None:
+            conditions = assessment.samples.conditions
+            if tells and conditions.broadband is None and conditions.measured_on is None:
                 # With nothing to stir them, the roundings of a tone or a level are not random.
                 whole.approximate |= bool((variance > 0.75 * whole.variance).any())
             if (joint := found.joint) is not None:
