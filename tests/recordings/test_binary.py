@@ -144,7 +144,7 @@ def test_matlab_signals_are_told_from_the_rest(variables, names, tmp_path):
 def test_a_matlab_file_that_crashes_scipy_is_refused(tmp_path):
     scipy.io.savemat(path := tmp_path / "a.mat", {"u": U})
     doubles = struct.pack("<II", 9, U.nbytes)
-    path.write_bytes(path.read_bytes().replace(doubles, struct.pack("<II", 0xFF00, U.nbytes)))
+    path.write_bytes(path.read_bytes().replace(doubles, struct.pack("<II", 8, U.nbytes)))
     with pytest.raises(RecordingError, match="cannot be read as a MATLAB file"):
         open_recording(path)
 

@@ -39,6 +39,13 @@ def test_every_sample_after_a_gap_has_its_true_index(opened, monkeypatch, block,
     assert channel.notes == ("4 gaps of 254 samples in all, the first after sample 5",)
 
 
+def test_a_gap_among_stamps_rounded_to_half_a_step(opened):
+    for lost in range(500, 504):
+        indices = np.delete(np.arange(1000), [lost, lost + 1])
+        channel = opened(timed(indices, 44100, "{:.5f}")).channel()
+        assert placed(channel) == [(i, i) for i in indices]
+
+
 def test_a_late_stamp_is_no_gap(opened):
     times = np.arange(500.0)
     times[100:103] += [1.9, 1.1, 0.3]

@@ -258,6 +258,10 @@ def _channel(table: Table, survey: Survey, options: FileOptions) -> Channel:
                 rate = measured
         if timeline.gaps and timeline.first_fault is None:
             notes.append(_gaps(timeline))
+        if timeline.spacing.tick > step:
+            notes.append(
+                "its stamps are coarser than its step, so they may hide a few lost samples"
+            )
         if timeline.odd:
             notes.append(f"uneven sampling: {timeline.odd} steps are off by over a quarter")
     elif survey.count > 1:

@@ -51,7 +51,9 @@ class Spacing:
         near = steps[abs(steps - usual) < 1.5 * tick]
         line = np.cumsum(near - near.mean())
         # Rounding spreads its odd steps evenly; lost or repeated rows fall anywhere.
-        if np.sum(abs(near - usual) > tick / 2) >= 4 and np.ptp(line) < 1.5 * tick:
+        # A step that is left out as a gap moves the line by up to a tick.
+        room = 1.5 + (len(steps) - len(near)) * (usual > 1.5 * tick)
+        if np.sum(abs(near - usual) > tick / 2) >= 4 and np.ptp(line) < room * tick:
             return cls(float(near.mean()), tick)
         return cls(usual)
 

@@ -1,6 +1,7 @@
 """Units as files spell them."""
 
 import re
+from functools import lru_cache
 
 # fmt: off
 _PREFIXES = {"": 0, "f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "k": 3,
@@ -43,6 +44,7 @@ _SPELT |= {"в": "V", "мв": "mV", "а": "A", "ма": "mA", "с": "s", "мс": 
 _SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
+@lru_cache(maxsize=1024)
 def symbol(unit: str) -> str:
     """`Volts` is `V` and `millivolt` is `mV`. An unknown unit stays as it is."""
     unit = " ".join(unit.split())

@@ -23,6 +23,7 @@ _NUMBER = re.compile(
     r"(?P<space> *)(?P<suffix>(?:[^\W\d_]|[°%℃℉])(?:[^\W\d_]|[°%/*·]){0,9}"
     r"(?:\^?[23])?(?: [A-Z]{1,3})?)?"
 )
+_ORDINARY = re.compile(r"([+-]?)([0-9]+(?:[.,][0-9]+)?)(?:[eE]([+-]?[0-9]{1,4}))?")
 _HEXADECIMAL = re.compile(r"[+-]?0x[0-9a-f]+(\.[0-9a-f]*)?(p[+-]?[0-9]{1,3})?", re.IGNORECASE)
 _MANTISSA = {
     mark: re.compile(
@@ -57,8 +58,13 @@ class Written(NamedTuple):
 
 
 def written(cell: str) -> Written | None:
-    if len(cell) > _LONGEST:
-        return None
+    return _written(cell) if len(cell) <= _LONGEST else None
+
+
+@lru_cache(maxsize=1 << 12)
+def _written(cell: str) -> Written | None:
+    if plain := _ORDINARY.fullmatch(cell):
+        return Written(plain[1], plain[2], int(plain[3] or 0), "")
     cell = cell.translate(_PLAIN).removeprefix("=").strip("\"' ")
     if _HEXADECIMAL.fullmatch(cell) and len(cell) < 32:
         try:
