@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from gumstream.recordings import open_recording
 from gumstream.recordings.text import decoding
 from gumstream.recordings.text.fields import NumberField
-from tests.recordings.damage import attempt
+from tests.recordings.damage import attempt, read
 
 SEEDED = settings(
     derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -83,3 +83,9 @@ def test_any_dialect_gives_the_same_samples(
 def test_a_damaged_file_is_read_soundly_or_refused(kind, count, tmp_path):
     outcomes = {attempt(kind, seed, tmp_path) for seed in range(count)}
     assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize(("name", "data"), [("a.csv", b"u,1\n" + b"u,1.5x\n" * 30)])
+def test_what_fuzzing_found_is_refused(name, data, tmp_path):
+    (tmp_path / name).write_bytes(data)
+    assert not read(tmp_path / name, {"separator": ","})

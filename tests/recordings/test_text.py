@@ -178,6 +178,11 @@ def test_limits_are_refused_by_name(opened, text, cause):
 
 def test_plain_numbers_for_chain_files():
     assert parse_numbers(b"# taps\nf;gain\n1;0,5\n2;0,25\n", "a").tolist() == [[1, 0.5], [2, 0.25]]
-    for text, cause in ((b"1,2\n3\n", "line 2 has 1 cells"), (b"1.5\nx\n2.5\n", '"x" is not')):
+    for text, cause in (
+        (b"1,2\n3\n", "line 2 has 1 cells"),
+        (b"1.5\nx\n2.5\n", '"x" is not'),
+        (b"tap\nabout 0.125\n0.25\n", "line 2.*start it with #"),
+        ("０．５\n0.25\n".encode(), "line 1.*start it with #"),
+    ):
         with pytest.raises(RecordingError, match=f"^a: .*{cause}"):
             parse_numbers(text, "a")

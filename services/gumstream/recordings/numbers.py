@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,9 @@ from gumstream.recordings.table import as_floats
 from gumstream.recordings.text import cells, dialect
 from gumstream.recordings.text.decoding import decode
 from gumstream.recordings.text.fields import NumberField
+
+_SPOILT = re.compile(r"[^:=]{0,80}\d[.,．]\d\S{0,40}|[+-]?\d\S{0,40}")
+"""Skipped as a heading, such a line would take a tap from a filter."""
 
 
 def parse_numbers(data: bytes, name: str) -> Floats:
@@ -56,6 +60,7 @@ def _from_text(data: bytes) -> Floats:
     separator = dialect.find_separator(lines, FileOptions(), guess=True)
     numbers: list[int] = []
     rows: list[list[str]] = []
+    spoilt = ""
     for number, line in enumerate(lines, 1):
         row = dialect.split(line, separator)
         while row and not row[-1]:
@@ -69,8 +74,12 @@ def _from_text(data: bytes) -> Floats:
                 raise RecordingError(
                     f"line {number} has {len(row)} cells, but line {numbers[0]} has {len(rows[0])}"
                 )
+        elif _SPOILT.fullmatch(line.strip()):
+            spoilt = f'line {number}: "{line.strip()[:40]}" is not a number'
     if not rows:
         return np.zeros((0, 0))
+    if spoilt and len(rows[0]) == 1:
+        raise RecordingError(f"{spoilt}; if it is a title, start it with #")
     flat = [cell for row in rows for cell in row]
     mark = dialect.decimal_mark(flat[:5000], separator, None)
     values, failed = NumberField(0, mark).read([flat])

@@ -80,6 +80,8 @@ def find_grid(lines: Sequence[str], separator: str, data_line: int | None) -> Gr
     kinds = [_column_kind(body, position) for position in range(max(len(r.cells) for r in body))]
     for key in keys:
         kinds[key + 1] = WORD
+    if not any(kind in _VALUES for kind in kinds):
+        return None
     first = plain[start].number
     above = [row for row in rows if row.number < first]
     return Grid(separator, above, body, "".join(kinds), keys)

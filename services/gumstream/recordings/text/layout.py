@@ -169,7 +169,7 @@ def _label_position(grid: Grid, headings: list[Heading]) -> int | None:
         counts = Counter(column)
         if kind not in (WORD, NUMBER) or "" in counts or len(counts) > min(len(column) / 2, 64):
             continue
-        key, before = headings[position].key, position < max(grid.values, default=0)
+        key, before = headings[position].key, position < grid.values[-1]
         if kind == NUMBER:
             named = _LABEL.fullmatch(key) and key != "signal"
             cycles = column[len(counts) :] == column[: -len(counts)] and len(counts) > 1
