@@ -115,10 +115,11 @@ def measure(chain: Path, devices: int, rate: int, count: int, length: int, metho
                 if (number + 1) % (count // 4) == 0:
                     memory.append(processes["estimator"].memory_info().rss)
             reader, sent = Reader(redis.client), devices * (count * length // WINDOW)
-            last = names[-1]
+            last = names[-1]  # asking after every device all the while would slow Redis
             wait_until(
                 lambda: (i := reader.info(last)) and i.windows >= sent // devices, 10 * seconds
             )
+            wait_until(lambda: sum(info.windows for info in reader.infos()) >= sent, 10 * seconds)
             behind = time.monotonic() - began - seconds
             end = sent // devices * WINDOW
             wait_until(lambda: all(each and each[-1][0] == end for each in seen.values()))
