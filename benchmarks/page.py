@@ -1,7 +1,8 @@
 """What an open page costs the browser and the web service, and whether it grows.
 
 `python -m benchmarks.page [UPDATES]`. Each update brings a new second of a full history, as on a
-wall, but as fast as the page can draw them.
+wall, but as fast as the page can draw them. Plotly empties a cache of text sizes about every
+1,000 updates, so the heap is a sawtooth: run 2,000 to see it fall back twice.
 """
 
 import sys
