@@ -107,11 +107,15 @@ ALGORITHMS = [
 @pytest.mark.parametrize("algorithm", ALGORITHMS, ids=lambda algorithm: algorithm["type"])
 def test_every_algorithm_by_monte_carlo_and_against_a_recording(cli, saved, algorithm):
     chain = chain_of(NOISE, signal=TONE, algorithm=algorithm, method="exact")
-    for output in verified(cli, saved("chain.toml", chain), "--trials", 4000)["outputs"]:
+    outputs = verified(cli, saved("chain.toml", chain), "--trials", 4000)["outputs"]
+    for output in outputs:
         if output["scatter"] is not None:
             assert abs(output["methods"]["exact"]["deviation"]) < 4 * output["scatter"] + 0.03
     np.save("run.npy", Simulator(chain).take(400 * chain.algorithm.hop + 8000).samples)
-    assert 0.91 < verified(cli, "chain.toml", "run.npy", "--input", APPLIED)["coverage"] < 0.99
+    record = verified(cli, "chain.toml", "run.npy", "--input", APPLIED)
+    assert record["outputs"][0]["rms_error"] == pytest.approx(outputs[0]["u"], rel=0.15)
+    # An RMS window's U holds that window's own part of a period, which is all but known.
+    assert 0.91 < record["coverage"] <= (1 if algorithm["type"] == "rms" else 0.99)
 
 
 def test_the_coverage_is_the_share_of_real_errors_within_u(cli, saved):

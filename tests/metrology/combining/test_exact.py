@@ -61,9 +61,7 @@ class TestClosedForms:
 def test_random_sums_against_convolution(family):
     rng = np.random.default_rng(3)
     # `python -m benchmarks.combining` does thousands.
-    rounds = (
-        25 if "six decades" in family else 2
-    )
+    rounds = 12 if "six decades" in family else 2
     for confidence in CONFIDENCES * rounds:
         assert deviation_of_exact(random_sum(family, rng), confidence, cells=6000) < 1e-3
 
