@@ -10,7 +10,7 @@ from gumstream.metrology.model import ErrorModel
 from gumstream.metrology.montecarlo import monte_carlo
 from gumstream.metrology.products import product
 from gumstream.metrology.shapes import NORMAL
-from tests.support.chains import NOISE, RATE, chain_of, coverage_by_band
+from tests.support.chains import NOISE, RATE, chain_of, coverage_by_band, sine
 
 DB2 = {"type": "dwt", "wavelet": "db2", "levels": 2, "window": 8}
 SINE = {"kind": "sine", "level": 0.7, "tones": [{"frequency": 3100, "amplitude": 1.0}]}
@@ -135,3 +135,17 @@ def test_rounding_that_nothing_stirs_is_flagged():
     narrow = DB2 | {"precision": "float16"}
     assert flagged(chain_of(algorithm=narrow, signal=SINE))
     assert not flagged(chain_of(NOISE | {"std": 0.01}, algorithm=narrow, signal=SINE))
+
+
+@pytest.mark.parametrize(
+    "algorithm", [DB2 | {"window": 64}, {"type": "fft", "window": 64, "polar": True}]
+)
+def test_a_gain_limit_follows_the_outputs_that_it_tells_in(algorithm):
+    chain = chain_of(NOISE, {"kind": "gain", "std": 2e-3}, algorithm=algorithm, signal=SINE)
+    samples = sine(750, 2**14) + np.random.default_rng(0).normal(0, 1e-3, 2**14)
+    window = gumstream.Estimator(chain).feed(samples)[-1]
+    linear = slice(66 if "polar" in algorithm else 64)
+    noise = gumstream.Estimator(chain_of(NOISE, algorithm=algorithm, signal=SINE)).feed(samples)[-1]
+    expected = np.hypot(noise.standard, 2e-3 * window.values)[linear]
+    assert expected.max() > 2 * np.median(expected)
+    np.testing.assert_allclose(window.standard[linear], expected, rtol=0.01, atol=1e-12)

@@ -1,4 +1,4 @@
-"""The covariance between the errors of one window's outputs (JCGM 102, 6.2.1.3)."""
+"""The covariance between the errors of one window's outputs."""
 
 from collections.abc import Iterable
 

@@ -61,6 +61,8 @@ class OutputErrors:
     locked: list[Locked] = field(default_factory=list)
     follows_window: bool = False
     """Each window has errors of its own, which `Propagation.in_window` gives."""
+    following: Booleans | None = None
+    """The groups for which that is so, where a gain error is the cause."""
     approximate: bool = False
     joint: Joint | None = None
     """For the groups whose error is no sum of their terms."""
@@ -119,17 +121,25 @@ class LinearPropagation(Propagation):
     def in_window(
         self, errors: SampleErrors, typical: OutputErrors, samples: Floats, values: Floats
     ) -> OutputErrors:
-        group = self.group
-        found = OutputErrors(np.arange(len(group)), approximate=typical.approximate)
+        assert typical.following is not None
+        # Outputs whose gain error is slight or steady go on sharing their group's row.
+        count = len(self.group)
+        keys = self.group * count + typical.following[self.group] * np.arange(count)
+        _, outputs, group = np.unique(keys, return_index=True, return_inverse=True)
+        rows = self.group[outputs]
+        found = OutputErrors(group, approximate=typical.approximate)
+        steady = {gain.source: np.zeros(len(rows)) for gain in errors.gain}
         for source, term in zip(typical.sources, typical.terms, strict=True):
-            if source.kind != "gain":
-                weights = None if term.weights is None else term.weights[group]
-                found.add(source, Term(term.shape, term.standard[group], weights, term.pooled))
-        found.locked = [replace(each, phasors=each.phasors[group]) for each in typical.locked]
-        static = abs(self.sensitivity.static[group])
+            if source.kind == "gain":
+                steady[source] += term.standard[rows]
+            else:
+                weights = None if term.weights is None else term.weights[rows]
+                found.add(source, Term(term.shape, term.standard[rows], weights, term.pooled))
+        found.locked = [replace(each, phasors=each.phasors[rows]) for each in typical.locked]
+        static, own = abs(self.sensitivity.static[rows]), typical.following[rows]
         for gain in errors.gain:
-            limit = gain.relative * abs(values) + gain.floor * static
-            found.add(gain.source, Term(gain.shape, limit))
+            limit = gain.relative * abs(values[outputs]) + gain.floor * static
+            found.add(gain.source, Term(gain.shape, np.where(own, limit, steady[gain.source])))
         return found
 
     def _variance(self, power: Floats) -> Floats:
@@ -195,7 +205,7 @@ class LinearPropagation(Propagation):
             along, across = squares @ gain, squares @ np.maximum(both - gain, 0)
             others = found.variance if found.terms else 0 * along
             even = np.minimum(along + steady**2, across) > 0.3 * np.maximum(along, across)
-            tells = (steady**2 + along + across > 0.2 * others) & (~even | (steady**2 > along / 10))
+            tells = (steady**2 + along + across > 0.5 * others) & (~even | (steady**2 > along / 10))
             if level or gain.any():
                 single = _one_sinusoid(squares * gain, along)
                 terms = product_terms(NORMAL, steady, along**0.5, single, tells)
@@ -207,7 +217,7 @@ class LinearPropagation(Propagation):
         for random in errors.random:
             if random.source.kind == "response":
                 variance = self._variance(random.power)
-                tells = variance > 0.2 * (found.variance if found.terms else 0)
+                tells = variance > 0.5 * (found.variance if found.terms else 0)
                 nowhere = np.zeros(len(variance), bool)
                 terms = product_terms(NORMAL, 0 * variance, variance**0.5, nowhere, tells)
                 found.add(random.source, *terms)
@@ -233,7 +243,7 @@ class LinearPropagation(Propagation):
         others = np.sqrt(found.variance) if found.terms else 0 * swing
         reach = level + amplitudes.sum(axis=1) + 4 * np.sqrt(others**2 + wide)
         # Only a signal that has been told from its noise is known to stay within that reach.
-        found.follows_window = conditions.noise is None
+        following = np.full(len(level), conditions.noise is None)
         mean = np.sqrt(level**2 + 0.8 * swing)  # of the value's magnitude, within a few per cent
         single = _one_sinusoid(amplitudes**2 / 2, swing)
         for gain in errors.gain:
@@ -243,7 +253,8 @@ class LinearPropagation(Propagation):
             most = (gain.relative * reach + floor) ** 2
             tells = most > _SLIGHT * others**2 + (1 + _SLIGHT) * (steady**2 + swinging**2)
             found.add(gain.source, *product_terms(gain.shape, steady, swinging, single, tells))
-            found.follows_window |= bool(tells.any())
+            following |= tells
+        found.following, found.follows_window = following, bool(following.any())
 
 
 def _one_sinusoid(parts: Floats, total: Floats) -> Booleans:
