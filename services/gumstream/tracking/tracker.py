@@ -20,6 +20,7 @@ from gumstream.tracking.spectrum import floor_of, periodogram, spectrum_of
 from gumstream.tracking.tones import MOST_TONES, Search, SignalFit, fit_signal
 
 _FIRST_FIT = 256
+_SHORTEST_FIT = 64
 _ENOUGH_FOR_NOISE = 1024
 _USUAL_TONES = 8
 _LEAST_JUMP = 3.0
@@ -40,6 +41,9 @@ class Tracker:
         """The end of the stretch that held the latest jump."""
         self._spectrum: Spectrum | None = None
         self.restart(index)
+        # The nominal signal may be far from the real one, so even the first window gets a fit.
+        whole = 1 << chain.algorithm.window.bit_length() - 1
+        self.due = min(self.due, index + max(whole, _SHORTEST_FIT))
 
     def restart(self, index: int) -> None:
         """Forget the samples before `index`. What was measured on them stands for now."""
