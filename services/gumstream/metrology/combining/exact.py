@@ -168,6 +168,8 @@ class _Sums:
             return
         slack = np.minimum(blurred / 10, np.sqrt(0.3 * _TOLERANCE * guess * blurred))
         slack = np.maximum(slack, 0.5 * _TOLERANCE * guess + 1e-12)
+        if self.confidence > 0.99:  # set by a waveform's peaks, where its pieces stray the most
+            slack /= 8
         sizes = power_of_two(np.maximum(4 * count[rows], 256))
         for cells in np.unique(sizes).tolist():
             for some in batches(rows[sizes == cells], cells):
