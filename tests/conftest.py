@@ -4,6 +4,7 @@ from typing import NamedTuple
 import pytest
 
 from gumstream.cli import main
+from tests.support.servers import EmbeddedRedis
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -12,6 +13,19 @@ class Outcome(NamedTuple):
     status: int
     out: str
     err: str
+
+
+@pytest.fixture(scope="module")
+def server():
+    with EmbeddedRedis() as server:
+        yield server
+
+
+@pytest.fixture
+def client(server):
+    """Of an empty Redis."""
+    server.client.flushall()
+    return server.client
 
 
 @pytest.fixture

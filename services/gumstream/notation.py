@@ -3,10 +3,10 @@
 import math
 
 _PREFIXES = dict(zip(range(-15, 13, 3), [*"fpnµm", "", *"kMGT"], strict=True))
-_PREFIXED_UNITS = frozenset(
-    ["V", "A", "W", "VA", "Ω", "ohm", "F", "H", "Hz", "s", "m", "N", "Pa", "T", "J", "K", "S"]
-    + ["C", "Wb", "rad", "m/s", "m/s²", "m/s^2"]
-)
+_PREFIXED_UNITS = frozenset((
+    "V", "A", "W", "VA", "Ω", "ohm", "F", "H", "Hz", "s", "m", "N", "Pa", "T", "J", "K", "S", "C",
+    "Wb", "rad", "m/s", "m/s²", "m/s^2",
+))  # fmt: skip
 
 
 def si(value: float, unit: str, digits: int = 3) -> str:

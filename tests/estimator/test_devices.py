@@ -18,22 +18,10 @@ from gumstream.store.writer import Writer, request_baseline_reset
 from gumstream.wire.codec import encode_frame
 from gumstream.wire.frame import Frame
 from gumstream.wire.topics import STATUS, Topic
-from tests.support.servers import EmbeddedRedis, wait_until
+from tests.support.servers import wait_until
 from tests.support.stored import START, as_records, devices, messages, rig_frames, unbroken
 
 FRAMES = rig_frames(240, louder_from=170)
-
-
-@pytest.fixture(scope="module")
-def server():
-    with EmbeddedRedis() as server:
-        yield server
-
-
-@pytest.fixture
-def client(server):
-    server.client.flushall()
-    return server.client
 
 
 def records(client, device="a"):

@@ -55,7 +55,7 @@ class Grid:
         total = np.add.reduceat(by_bin * self._bin_share, self.edges[:-1], axis=-1)
         return np.asarray(total / self.white)
 
-    def mean_of(self, density: Callable[[Floats], Floats]) -> Floats:
+    def mean_of(self, density: Callable[[Any], NDArray[np.floating[Any]]]) -> Floats:
         """Average a function of frequency over each cell.
 
         A slow filter's whole corner can lie within the lowest bins, so those are looked into.

@@ -43,7 +43,7 @@ class Tracker:
         self.restart(index)
         # The nominal signal may be far from the real one, so even the first window gets a fit.
         whole = 1 << chain.algorithm.window.bit_length() - 1
-        self.due = min(self.due, index + max(whole, _SHORTEST_FIT))
+        self.due = index + min(max(whole, _SHORTEST_FIT), _FIRST_FIT)
 
     def restart(self, index: int) -> None:
         """Forget the samples before `index`. What was measured on them stands for now."""
