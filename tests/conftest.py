@@ -4,7 +4,6 @@ from typing import NamedTuple
 import pytest
 
 from gumstream.cli import main
-from tests.support.servers import EmbeddedRedis
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -17,6 +16,8 @@ class Outcome(NamedTuple):
 
 @pytest.fixture(scope="module")
 def server():
+    from tests.support.servers import EmbeddedRedis  # NumPy must load after the setting above
+
     with EmbeddedRedis() as server:
         yield server
 
