@@ -7,17 +7,19 @@ process plays the devices, and shares the machine with the three servers.
 """
 
 import argparse
+import socket
+import struct
 import sys
 import tempfile
 import threading
 import time
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import psutil
 
-from gumstream.connections.mqtt import open_mqtt
 from gumstream.store.layout import device_key
 from gumstream.store.reader import Reader
 from gumstream.store.windows import unpack_block
@@ -25,7 +27,7 @@ from gumstream.wire.codec import encode_frame
 from gumstream.wire.frame import Frame
 from gumstream.wire.topics import frames_topic
 from tests.support.needs import EXAMPLES
-from tests.support.servers import Mosquitto, RedisServer, estimator, wait_until
+from tests.support.servers import HOST, Mosquitto, RedisServer, estimator, wait_until
 
 RATE, WINDOW = 48_000, 128
 FLEETS = [(1, RATE), (10, RATE), (13, RATE), (25, RATE), (50, 1000), (500, 1000)]
@@ -54,6 +56,33 @@ def payloads(device: int, count: int, length: int) -> list[bytes]:
     )
     rows = codes.astype(np.uint16).reshape(count, length)
     return [encode_frame(Frame(1, n * length, row)) for n, row in enumerate(rows)]
+
+
+class Publisher:
+    """QoS 1 on a bare socket. A client library would take time from the servers."""
+
+    def __init__(self, port: int) -> None:
+        self._socket = socket.create_connection((HOST, port))
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._send(0x10, b"\0\4MQTT\4\2\0\0" + b"\0\5fleet")
+        self._count = 0
+
+    def publish(self, topic: bytes, payload: bytes) -> None:
+        self._count += 1
+        packet_id = struct.pack(">H", self._count % 65535 + 1)
+        self._send(0x32, struct.pack(">H", len(topic)) + topic + packet_id + payload)
+        if self._count % 256 == 0:
+            self._socket.recv(1 << 16)  # acknowledgements; the stored windows are the proof
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _send(self, kind: int, body: bytes) -> None:
+        head, rest = bytearray([kind]), len(body)
+        while rest > 127:
+            rest, low = divmod(rest, 128)
+            head.append(low + 128)
+        self._socket.sendall(head + bytes([rest]) + body)
 
 
 def watch(client, names: list[str], seen: dict[str, list], done: threading.Event) -> None:
@@ -88,12 +117,12 @@ def measure(chain: Path, devices: int, rate: int, count: int, length: int, metho
     seconds = count * length / rate
     names = [f"rig-{number}" for number in range(devices)]
     frames = [payloads(number, count, length) for number in range(devices)]
-    topics = [frames_topic("lab", name) for name in names]
+    topics = [frames_topic("lab", name).encode() for name in names]
     with (
         Mosquitto() as broker,
         RedisServer(persistent=True) as redis,
         estimator(chain, broker, redis, "--method", method) as service,
-        open_mqtt(broker.url) as client,
+        closing(Publisher(broker.port)) as client,
     ):
         servers = {"estimator": service, "Redis": redis, "Mosquitto": broker}
         processes = {name: psutil.Process(server.pid) for name, server in servers.items()}
@@ -111,7 +140,7 @@ def measure(chain: Path, devices: int, rate: int, count: int, length: int, metho
                     if (wait := due - time.monotonic()) > 0.001:
                         time.sleep(wait)
                     published[device, number] = time.monotonic()
-                    client.publish(topic, frames[device][number], qos=1)
+                    client.publish(topic, frames[device][number])
                 if (number + 1) % (count // 4) == 0:
                     memory.append(processes["estimator"].memory_info().rss)
             reader, sent = Reader(redis.client), devices * (count * length // WINDOW)

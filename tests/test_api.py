@@ -75,3 +75,13 @@ def test_an_unknown_method_is_named():
 )
 def test_numbers_are_rounded_as_the_gum_advises(found, expected):
     assert found == expected
+
+
+def test_a_recalibration_ends_a_noise_alert():
+    estimator = gumstream.Estimator(chain_of(NOISE, signal={"kind": "dc"}))
+    noise = np.random.default_rng(0).normal(0, 1e-3, (3, 96_000))
+    estimator.feed(np.concatenate([noise[0], 2 * noise[1]]))
+    assert [(a.rule, a.state) for a in estimator.take_alerts()] == [("noise_drift", "firing")]
+    estimator.reset_baseline()
+    estimator.feed(2 * noise[2])
+    assert [alert.state for alert in estimator.take_alerts()] == ["resolved"]

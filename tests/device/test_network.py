@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import trustme
 
+from gumstream import Budget, load_chain
 from gumstream.connections.mqtt import open_mqtt
 from gumstream.store.reader import Reader
 from gumstream.wire.codec import decode_frame
@@ -222,7 +223,8 @@ def test_the_guides_micropython_example_runs(build, broker, monitor):
     said = run_micropython("-c", program.replace("1883", str(broker.port)), path=[build().folder])
     (record,) = stored(monitor, "probe", 1)
     value, expanded = map(float, said.split("±"))
-    assert (value, expanded) == pytest.approx((record["values"][0], record["U"][0]), rel=1e-5)
+    declared = Budget(load_chain(EXAMPLES / "rig-sine.toml")).expanded[0]
+    assert (value, expanded) == pytest.approx((record["values"][0], declared), rel=1e-5)
 
 
 def test_the_publisher_wraps_its_packet_id_and_pings(broker):

@@ -2,9 +2,11 @@
 
 import logging
 import select
+import socket
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from paho.mqtt.client import MQTTMessage
@@ -31,6 +33,19 @@ def frames_inbox(url: str, name: str, sites: Sequence[str], stop: threading.Even
     kinds = FRAMES, STATUS
     filters = [subscription(kind, site) for site in sites for kind in kinds]
     return Inbox(url, f"gumstream-{name}", filters or [*map(subscription, kinds)], stop)
+
+
+@contextmanager
+def _in_one_piece(connection: Any) -> Iterator[None]:
+    """Where the system can hold small writes back, the broker is woken once and not for each."""
+
+    def cork(on: int) -> None:
+        with suppress(AttributeError, OSError):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, on)
+
+    cork(1)
+    yield
+    cork(0)
 
 
 class Inbox:
@@ -79,9 +94,10 @@ class Inbox:
 
     def acknowledge(self, messages: Sequence[MQTTMessage]) -> None:
         # If the connection has gone these go with it, and the broker sends the messages again.
-        if self._link and self._link.client.socket():
-            for message in messages:
-                self._link.client.ack(message.mid, message.qos)
+        if self._link and (connection := self._link.client.socket()):
+            with _in_one_piece(connection):
+                for message in messages:
+                    self._link.client.ack(message.mid, message.qos)
 
     def pause(self, seconds: float) -> None:
         self.idle += seconds

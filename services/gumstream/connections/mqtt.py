@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.client import Client, MQTTMessage, MQTTv5
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
 from gumstream.connections.address import Address, Stopped, Unreachable
@@ -25,6 +25,24 @@ DEFAULT_USERNAME = "gumstream"
 _LOGIN_REFUSED = (134, 135)
 _NO_REPLY = "no reply"
 _HUNG_UP = "it hangs up, as some do for a wrong GUMSTREAM_MQTT_PASSWORD or for want of mqtts://"
+
+
+class _Client(Client):
+    """paho, but for the usual message, on whose empty properties it spends most of its time."""
+
+    def _handle_publish(self) -> MQTTErrorCode:
+        command, packet = self._in_packet["command"], self._in_packet["packet"]
+        end, modern = 2 + int.from_bytes(packet[:2]), self._protocol == MQTTv5
+        start = end + 2 + modern
+        usual = command & 6 == 2 and end > 2 and start <= len(packet)  # QoS 1, and whole
+        if not (usual and self._manual_ack) or (modern and packet[start - 1]):
+            return super()._handle_publish()
+        message = MQTTMessage.__new__(MQTTMessage)  # without the lock that only a sender needs
+        message.topic, message.payload = bytes(packet[2:end]), bytes(packet[start:])
+        message.mid, message.qos = int.from_bytes(packet[end : end + 2]), 1
+        message.dup, message.retain = bool(command & 8), bool(command & 1)
+        self._handle_on_message(message)
+        return MQTTErrorCode.MQTT_ERR_SUCCESS
 
 
 class Link:
@@ -40,7 +58,7 @@ class Link:
         """A failure that waiting will not mend."""
         self.cause = _NO_REPLY
         self._topics = topics
-        self.client = client = Client(CallbackAPIVersion.VERSION2, **settings)
+        self.client = client = _Client(CallbackAPIVersion.VERSION2, **settings)
         if address.username or address.password:
             client.username_pw_set(address.username or DEFAULT_USERNAME, address.password)
         if address.tls:

@@ -64,6 +64,10 @@ class Estimator:
         alerts, self._alerts = self._alerts, []
         return alerts
 
+    def reset_baseline(self) -> None:
+        """Learn the noise anew, as after a recalibration. Every alert ends with the next window."""
+        self._engine.reset_baseline()
+
 
 def _one_channel(samples: ArrayLike) -> np.ndarray[Any, Any]:
     try:

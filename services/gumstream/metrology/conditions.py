@@ -1,6 +1,7 @@
 """What a chain's errors depend on: its signal, its noise and its temperature."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -18,11 +19,11 @@ class Tones:
     def __len__(self) -> int:
         return len(self.frequency)
 
-    @property
+    @cached_property
     def amplitude(self) -> Floats:
         return np.abs(self.phasor)
 
-    @property
+    @cached_property
     def power(self) -> float:
         return float(np.vdot(self.phasor, self.phasor).real) / 2
 
@@ -40,7 +41,7 @@ class Spectrum:
     lines: Tones
     """Their phases are not known."""
 
-    @property
+    @cached_property
     def variance(self) -> float:
         return float(self.power.sum()) + self.lines.power
 

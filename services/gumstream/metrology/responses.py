@@ -1,6 +1,7 @@
-"""Frequency responses. Frequencies are in hertz and phases in radians."""
+"""Frequency responses. Frequencies, one or an array of them, are in hertz; phases in radians."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ class Lowpass:
     cutoff: float
     order: int = 1
 
-    def at(self, frequency: Floats) -> Complexes:
+    def at(self, frequency: Any) -> Any:
         return 1 / _butterworth(1j * frequency / self.cutoff, self.order)
 
 
@@ -23,9 +24,9 @@ class Highpass:
     cutoff: float
     order: int = 1
 
-    def at(self, frequency: Floats) -> Complexes:
+    def at(self, frequency: Any) -> Any:
         s = 1j * frequency / self.cutoff
-        return np.asarray(s**self.order / _butterworth(s, self.order))
+        return s**self.order / _butterworth(s, self.order)
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,8 @@ class Rational:
     numerator: tuple[float, ...]
     denominator: tuple[float, ...]
 
-    def at(self, frequency: Floats) -> Complexes:
-        s = np.asarray(2j * np.pi * frequency)
+    def at(self, frequency: Any) -> Any:
+        s = 2j * np.pi * frequency
         return _polynomial(self.numerator, s) / _polynomial(self.denominator, s)
 
 
@@ -46,8 +47,8 @@ class PhasePolynomial:
 
     coefficients: tuple[float, ...]
 
-    def at(self, frequency: Floats) -> Complexes:
-        return np.exp(1j * _polynomial(self.coefficients, np.asarray(2 * np.pi * frequency + 0j)))
+    def at(self, frequency: Any) -> Any:
+        return np.exp(1j * _polynomial(self.coefficients, 2 * np.pi * frequency))
 
 
 @dataclass(frozen=True)
@@ -58,18 +59,18 @@ class MeasuredResponse:
     gains: tuple[float, ...]
     phases: tuple[float, ...]
 
-    def at(self, frequency: Floats) -> Complexes:
+    def at(self, frequency: Any) -> Any:
         gain = np.interp(frequency, self.frequencies, self.gains)
         phase = np.interp(frequency, self.frequencies, self.phases)
-        return np.asarray(gain * np.exp(1j * phase))
+        return gain * np.exp(1j * phase)
 
 
 @dataclass(frozen=True)
 class Delay:
     seconds: float
 
-    def at(self, frequency: Floats) -> Complexes:
-        return np.asarray(np.exp(-2j * np.pi * self.seconds * frequency))
+    def at(self, frequency: Any) -> Any:
+        return np.exp(-2j * np.pi * self.seconds * frequency)
 
 
 Factor = Lowpass | Highpass | Rational | PhasePolynomial | MeasuredResponse | Delay
@@ -78,21 +79,25 @@ Response = tuple[Factor, ...]
 
 
 def response_at(response: Response, frequency: Floats) -> Complexes:
-    product = np.ones(frequency.shape, np.complex128)
+    # One tone is the usual case, and a number goes through the factors far faster than an array.
+    single = frequency.shape == (1,)
+    at, product = (
+        (frequency[0], 1 + 0j) if single else (frequency, np.ones(frequency.shape, complex))
+    )
     for factor in response:
-        product *= factor.at(frequency)
-    return product
+        product = product * factor.at(at)
+    return np.array([product]) if single else np.asarray(product)
 
 
-def _butterworth(s: Complexes, order: int) -> Complexes:
+def _butterworth(s: Any, order: int) -> Any:
     if order == 1:
         return s + 1
     poles = np.exp(1j * np.pi * (2 * np.arange(order) + order + 1) / (2 * order))
-    return np.asarray(np.prod(s[..., None] - poles, axis=-1))
+    return np.prod(np.subtract.outer(s, poles), axis=-1)
 
 
-def _polynomial(coefficients: tuple[float, ...], x: Complexes) -> Complexes:
-    total = np.full(x.shape, coefficients[-1], np.complex128)
+def _polynomial(coefficients: tuple[float, ...], x: Any) -> Any:
+    total = coefficients[-1] + 0 * x
     for coefficient in coefficients[-2::-1]:
         total = total * x + coefficient
     return total

@@ -1,6 +1,7 @@
 """Finds a signal's level and tones in its samples."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class SignalFit:
     def variance(self) -> float:
         return inner(self.residual, self.residual) / len(self.residual)
 
-    @property
+    @cached_property
     def bins(self) -> Floats:
         """Where each tone shows in the periodogram."""
         return folded(2 * self.cycles[:, 1], len(self.residual))
@@ -94,6 +95,16 @@ def fit_signal(samples: Floats, search: Search) -> SignalFit:
             best, degree = moving, 3
     real = _stand_out(best.power, best.bins, best.envelopes)
     return best if real.all() else SignalFit.of(samples, best.cycles[real], degree)
+
+
+def refit_sine(samples: Floats, cycles_per_sample: float) -> SignalFit | None:
+    """The fit from a known frequency, which spares the search, if the tone plainly still stands."""
+    place = cycles_per_sample * len(samples)
+    if min(place, len(samples) / 2 - place) < LOBE + 0.5:
+        return None
+    fit = SignalFit.of(samples, np.array([[0, place / 2, 0, 0]]), 1)
+    plain = fit.variance < 0.01 * abs(fit.envelopes[0, 0]) ** 2
+    return fit if plain and not _has_skirts(fit) else None
 
 
 def _guess(samples: Floats, search: Search) -> Floats:

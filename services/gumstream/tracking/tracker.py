@@ -17,7 +17,7 @@ from gumstream.metrology.grid import Grid
 from gumstream.tracking.harmonics import fit_periodic
 from gumstream.tracking.regression import inner
 from gumstream.tracking.spectrum import floor_of, periodogram, spectrum_of
-from gumstream.tracking.tones import MOST_TONES, Search, SignalFit, fit_signal
+from gumstream.tracking.tones import MOST_TONES, Search, SignalFit, fit_signal, refit_sine
 
 _FIRST_FIT = 256
 _SHORTEST_FIT = 64
@@ -96,9 +96,7 @@ class Tracker:
     def fit(self, samples: Floats, drift: float) -> None:
         """Take the samples from `needs()` to `due`. Warming explains a trend up to `drift`."""
         grid, length, index = self._grid, len(samples), self.due
-        fit = (
-            fit_periodic(samples) if self._kind == "periodic" else fit_signal(samples, self._search)
-        )
+        fit = self._signal_in(samples)
         if drift:
             fit = fit.without_trend(drift)
         ahead = min(length, grid.span // 2)
@@ -132,6 +130,14 @@ class Tracker:
             self._usual = spectrum.variance + 1e-22 * (fit.level**2 + tones.power)
             breadth = _breadth(spectrum, grid)
             self._factor = max(_LEAST_JUMP, _beyond_chance(self._stretch * breadth, 7))
+
+    def _signal_in(self, samples: Floats) -> SignalFit:
+        if self._kind == "periodic":
+            return fit_periodic(samples)
+        known, fit = self.conditions.tones, None
+        if self._kind == "sine" and self._forecast is not None and len(known) == 1:
+            fit = refit_sine(samples, float(known.frequency[0]) / self._grid.rate)
+        return fit or fit_signal(samples, self._search)
 
     def catch_up(self, samples: Floats) -> None:
         """Make the fits that fall due among the samples that have come since `restart`."""

@@ -167,7 +167,8 @@ def test_steady_windows_share_a_budget_that_is_within_2_percent_of_their_own(mon
 
 def test_squares_that_overflow_the_precision_are_flagged():
     for volts, flagged in (3, False), (300, True):
-        chain = rms(signal=sine(1000, volts), window=48, precision="float16")
+        noise = {"kind": "random", "std": 0.1}  # or rounding would dominate, which is flagged too
+        chain = rms([noise], signal=sine(1000, volts), window=48, precision="float16")
         (window,) = gumstream.Estimator(chain).feed(np.ones(48))
         assert ("approximate" in window.flags) == flagged
 

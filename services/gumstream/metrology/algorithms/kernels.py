@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gumstream.arrays import Floats, Integers, compiled, compiled_strictly
+from gumstream.arrays import Complexes, Floats, Integers, compiled, compiled_strictly
 from gumstream.metrology.algorithms.base import LinearAlgorithm, Windowing, lots
 from gumstream.metrology.outputs import Outputs
+from gumstream.metrology.sinusoids import carriers
 from gumstream.metrology.table import Table
 
 MOST_OUTPUTS = 2**18
@@ -94,6 +95,18 @@ class KernelAlgorithm(LinearAlgorithm):
     def apply(self, windows: Floats) -> Floats:
         samples = np.ascontiguousarray(self.tapered(windows), np.float64)
         return _product(samples, self._layout, self._taps)
+
+    def responses(self, cycles_per_sample: Floats) -> Complexes:
+        waves, count = (
+            self.tapered(carriers(cycles_per_sample, self.window)),
+            len(cycles_per_sample),
+        )
+        parts = _product(waves, self._distinct, self._taps)
+        return np.asarray(parts[:count] + 1j * parts[count:]).T
+
+    @cached_property
+    def _distinct(self) -> Integers:
+        return self._layout[self.representatives]
 
     def apply_rounded(self, windows: Floats) -> Floats:
         """As the thesis runs it [3.53]: a rounded matrix, each row summed from its last column."""
