@@ -28,7 +28,9 @@ class Rounding:
 
     def __init__(self, algorithm: Algorithm, rate: float) -> None:
         self._algorithm, self._rate = algorithm, rate
-        self._measure = lru_cache(maxsize=64)(self._measure_sketch)
+        # A whole fleet shares these, and must not push its own sketches out.
+        kept = min(max(2**21 // len(algorithm.outputs), 64), 4096)
+        self._measure = lru_cache(maxsize=kept)(self._measure_sketch)
         self._largest = float(np.finfo(algorithm.precision).max)
 
     def variance(self, conditions: Conditions) -> tuple[Floats, bool]:
