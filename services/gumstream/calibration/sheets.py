@@ -3,6 +3,7 @@
 import codecs
 import csv
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import NoReturn
 from gumstream.errors import GumstreamError, suggestion
 
 _LARGEST = 4 << 20
+_MARKED = re.compile(r"[-+−]?\d*([.,])\d+(?:[eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -43,13 +45,15 @@ class Row:
 
 
 def read_sheet(path: Path, required: Sequence[str], optional: Sequence[str]) -> list[Row]:
-    """Columns of other names are left alone, unless one looks like a slip for a missing one."""
+    """A title and columns of other names are left alone, unless one looks like a slip."""
     lines = [
         (number, line)
         for number, line in enumerate(_text(path).replace("\r\n", "\n").splitlines(), 1)
         if line.strip(" \t,;") and not line.lstrip().startswith("#")
     ]
     wanted = ", ".join([*required, *optional])
+    heading = re.compile(rf'(^|[,;\t])[ "]*{required[0]}[ "]*([,;\t]|$)', re.IGNORECASE)
+    lines = lines[next((n for n, (_, line) in enumerate(lines) if heading.search(line)), 0) :]
     if len(lines) < 2:
         raise GumstreamError(f"{path}: no rows; give a header line ({wanted}) and rows below it")
     separator = max(",;\t", key=lines[0][1].count)
@@ -81,7 +85,19 @@ def read_sheet(path: Path, required: Sequence[str], optional: Sequence[str]) -> 
         rows.append(Row(f"{path}: line {number}", named, separator != ","))
         if len(cells) < len(header) or any(cells[len(header) :]):
             rows[-1].fail(f"{len(cells)} cells under {len(header)} columns; give one for each")
+    _refuse_mixed_marks(path, rows, [*required, *optional])
     return rows
+
+
+def _refuse_mixed_marks(path: Path, rows: Sequence[Row], columns: Sequence[str]) -> None:
+    """Beside decimal commas, 1.000 is a thousand; and 1,000 beside decimal points."""
+    cells = (row.cells.get(column, "") for row in rows if row.decimal_comma for column in columns)
+    marked = {found[1]: found[0] for cell in cells if (found := _MARKED.fullmatch(cell))}
+    if len(marked) > 1:
+        raise GumstreamError(
+            f'{path}: "{marked["."]}" has a point and "{marked[","]}" a comma; '
+            "use one decimal mark, and no mark between thousands"
+        )
 
 
 def _text(path: Path) -> str:

@@ -64,7 +64,8 @@ def as_text(parts: Iterable[Part]) -> Iterator[str]:
             case Heading(text, level):
                 yield f"{text}\n{'=-'[level > 1] * len(text)}"
             case Paragraph(text):
-                yield textwrap.fill(text, 100, break_on_hyphens=False)
+                tied = re.sub(r"(?<=\d) ", "\N{NBSP}", text)  # a figure stays with its unit
+                yield textwrap.fill(tied, 100, break_on_hyphens=False).replace("\N{NBSP}", " ")
             case Table():
                 yield "\n".join("  ".join(row).rstrip() for row in _padded(part, str))
 
