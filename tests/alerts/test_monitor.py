@@ -150,3 +150,17 @@ def test_programs_get_the_alerts():
     for frame in frames(RIG, 2, noise=step(1, 3, at=1)):
         estimator.feed(frame.samples)
     assert story(estimator.take_alerts()) == [("noise_drift", "firing")]
+
+
+def test_a_flags_alert_says_by_how_much():
+    chain, codes = example(), np.full(128, 2000.0)
+    wrong = chain.algorithm.apply((codes[None] - chain.samples.offset) * chain.samples.scale)[0]
+    wrong[23] += 0.25
+    [mismatch] = alerts_of(DeviceEngine(chain), [Frame(1, 0, codes, coefficients=wrong)])
+    assert (mismatch.subject, mismatch.value) == ("D3[7]", pytest.approx(0.25))
+    assert "D3[7] is 250 mV from" in mismatch.message
+    [clipping] = alerts_of(DeviceEngine(chain), [Frame(1, 0, np.r_[codes[3:], 0, 4095, 4095])])
+    assert clipping.message.startswith("3 of a window's 128 samples")
+    slow = (replace(frame, clock=frame.index / 44_100) for frame in frames(chain, 1))
+    [rate] = alerts_of(DeviceEngine(chain), slow)
+    assert (rate.value, rate.limit) == (pytest.approx(44_100), 48_000)

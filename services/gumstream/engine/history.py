@@ -52,14 +52,15 @@ class History:
             return run.reshape(count, window)
         return np.lib.stride_tricks.sliding_window_view(run, window)[::hop]
 
-    def clipped(self, start: int, count: int, window: int, hop: int) -> list[int]:
-        """Which of some windows hold a clipped sample."""
+    def clipped(self, start: int, count: int, window: int, hop: int) -> dict[int, int]:
+        """Which of some windows hold clipped samples, and how many."""
         if self._last_clipped < start:
-            return []
+            return {}
         marks = self._clipped[start - self.first :][: (count - 1) * hop + window]
         before = np.concatenate([[0], np.cumsum(marks)])
         starts = np.arange(count) * hop
-        return np.flatnonzero(before[starts + window] > before[starts]).tolist()
+        held = (before[starts + window] - before[starts]).tolist()
+        return {row: clipped for row, clipped in enumerate(held) if clipped}
 
     def state(self) -> dict[str, Any]:
         held = slice(max(self.end - self.first - self.depth, 0), self.end - self.first)

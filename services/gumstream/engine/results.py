@@ -1,8 +1,8 @@
 """What the engine gives: windows, in blocks that share a budget, and alerts."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from gumstream.arrays import Floats
 from gumstream.metrology.budget import Budget, OutputBudget
@@ -120,6 +120,14 @@ def window_record(
     return record
 
 
+class Extent(NamedTuple):
+    """How far the cause of a flag goes, and at which output."""
+
+    value: float
+    limit: float
+    position: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
     """Consecutive windows with the same budget and flags, so that they can be handled at once.
@@ -139,6 +147,8 @@ class Block:
     conditions: Conditions
     flags: tuple[str, ...]
     model: ErrorModel
+    extents: Mapping[str, Extent]
+    """For the flags `clipped`, `mismatch` and `wrong_rate`."""
 
     @property
     def chain_version(self) -> str:

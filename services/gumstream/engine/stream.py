@@ -10,7 +10,7 @@ from gumstream.arrays import Floats
 from gumstream.engine.budgets import CurrentBudget
 from gumstream.engine.coefficients import Coefficients
 from gumstream.engine.history import History
-from gumstream.engine.results import FLAGS, Block
+from gumstream.engine.results import FLAGS, Block, Extent
 from gumstream.engine.timing import Timing
 from gumstream.metrology.model import ErrorModel
 from gumstream.tracking.thermometer import Thermometer
@@ -133,12 +133,15 @@ class Stream:
         reading = thermometer.reading if fresh else None
         budget.update(self._tracker.conditions, reading, thermometer.step if fresh else 0.0)
         flags = self._flags(index, fresh)
-        marks: dict[int, list[str]] = {0: self.events} if self.events else {}
+        marks: dict[int, dict[str, Extent]] = {0: {}} if self.events else {}
+        lasting = {}
+        if self.timing.wrong_rate and self.timing.real_rate is not None:
+            lasting["wrong_rate"] = Extent(self.timing.real_rate, self._chain.samples.rate)
         windows = None
         if index >= self._history.first:
             windows = self._history.windows(index, count, window, hop)
-            for row in self._history.clipped(index, count, window, hop):
-                marks.setdefault(row, []).append("clipped")
+            for row, clipped in self._history.clipped(index, count, window, hop).items():
+                marks.setdefault(row, {})["clipped"] = Extent(clipped, 0)
                 counts.clipped += 1
         if given is not None:
             values = given[None]
@@ -146,8 +149,8 @@ class Stream:
                 values = algorithm.shifted(values, -budget.correction)
         else:
             assert windows is not None
-            for row in self._mismatched(index, windows):
-                marks.setdefault(row, []).append("mismatch")
+            for row, worst in self._mismatched(index, windows).items():
+                marks.setdefault(row, {})["mismatch"] = worst
                 counts.mismatches += 1
             windows = windows - budget.correction if budget.correction else windows
             values = algorithm.apply(windows)
@@ -162,7 +165,10 @@ class Stream:
                 current, approximate = budget.of_window(samples, values[start])
             else:
                 current, approximate = budget.typical()
-            these = [*flags, *marks.get(start, ()), *(["approximate"] if approximate else ())]
+            extents = lasting | marks[start] if start in marks else lasting
+            these = [*flags, *extents, *(() if start else self.events)]
+            if approximate:
+                these.append("approximate")
             blocks.append(
                 Block(
                     index + start * hop,
@@ -174,6 +180,7 @@ class Stream:
                     budget.conditions,
                     tuple(flag for flag in FLAGS if flag in these) if these else (),
                     self._model,
+                    extents,
                 )
             )
         self.events = []
@@ -196,15 +203,20 @@ class Stream:
             flags.append("wrong_rate")
         return flags
 
-    def _mismatched(self, index: int, windows: Floats) -> list[int]:
+    def _mismatched(self, index: int, windows: Floats) -> dict[int, Extent]:
         theirs = self.coefficients.take(index, len(windows)) if self.coefficients.waiting else None
         if theirs is None:
-            return []
+            return {}
         algorithm, samples = self._algorithm, self._chain.samples
         # The device rounds the raw sample and the offset, before it takes one from the other.
         peak = abs(windows).max(axis=1) + abs(samples.offset * samples.scale)
         departure = abs(algorithm.difference(theirs, algorithm.apply(windows)))
-        return np.flatnonzero((departure > algorithm.tolerance(windows, peak)).any(axis=1)).tolist()
+        allowed = algorithm.tolerance(windows, peak)
+        beyond, found = departure > allowed, {}
+        for row in np.flatnonzero(beyond.any(axis=1)).tolist():
+            worst = int(np.where(beyond[row], departure[row], 0).argmax())
+            found[row] = Extent(float(departure[row, worst]), float(allowed[row, worst]), worst)
+        return found
 
     def state(self) -> dict[str, Any]:
         return {
