@@ -13,8 +13,8 @@ from gumstream.metrology.identification.findings import Findings
 from gumstream.metrology.identification.lines import Line
 from gumstream.metrology.identification.response import FittedResponse
 from gumstream.metrology.responses import response_at
+from gumstream.results.plot import FORMATS
 
-FORMATS = (".png", ".svg", ".pdf")
 _INK, _BAND = "#08519c", "#c6dbef"
 
 

@@ -20,9 +20,9 @@ _NO_ERROR = 1e-9
 
 def monte_carlo_record(chain: Chain, run: MonteCarlo, seed: int) -> Record:
     """`scatter` and each `deviation` are parts of the run's U, and null where that is zero."""
-    models = {method: ErrorModel(chain, method) for method in METHODS}
-    claims = {method: _claims(model.budget()) for method, model in models.items()}
-    model, outputs = models[chain.method], chain.algorithm.outputs
+    model, outputs = ErrorModel(chain), chain.algorithm.outputs
+    errors = model.output_errors(model.assess(model.nominal()))
+    claims = {method: _claims(model.combined(errors, method)) for method in METHODS}
     largest = dict.fromkeys((band.unit for band in outputs.bands), 0.0)
     for band in outputs.bands:
         largest[band.unit] = max(largest[band.unit], run.expanded[outputs.slices[band.name]].max())
@@ -53,7 +53,7 @@ def monte_carlo_record(chain: Chain, run: MonteCarlo, seed: int) -> Record:
         "seed": seed,
         "confidence": chain.confidence,
         "clipped": run.clipped,
-        "approximate": bool(model.output_errors(model.assess(model.nominal())).approximate),
+        "approximate": bool(errors.approximate),
         "outputs": records,
     }
 

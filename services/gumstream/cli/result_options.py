@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
+from gumstream.cli.report_options import destination
 from gumstream.errors import GumstreamError
 from gumstream.metrology.outputs import Outputs
 from gumstream.results.plot import Plot
@@ -62,9 +63,7 @@ def write_results(
         if args.jsonl:
             writers.append(JsonLines(sys.stdout))
         if args.csv:
-            stream = sys.stdout
-            if args.csv != "-":
-                stream = files.enter_context(open(args.csv, "w", encoding="utf-8", newline=""))
+            stream = files.enter_context(destination(args.csv))
             writers.append(Csv(stream, outputs.names, chosen or range(len(outputs))))
         for record in records:
             for writer in writers:

@@ -14,7 +14,7 @@ from gumstream.errors import GumstreamError
 from gumstream.reports import sweep_forms
 from gumstream.reports.document import as_markdown, as_text
 from gumstream.reports.sweep import UNITS, Setting, Sweep
-from gumstream.results.plot import FORMATS
+from gumstream.results.plot import check_format
 
 _MOST_POINTS = 10_000
 
@@ -53,8 +53,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.plot and args.plot.suffix.lower() not in FORMATS:
-        raise GumstreamError(f"{args.plot}: a plot's name must end in {', '.join(FORMATS)}")
+    if args.plot:
+        check_format(args.plot)
     sweep = Sweep(
         load_chain(args.chain), args.quantity, args.method, args.range, not args.uncorrected
     )

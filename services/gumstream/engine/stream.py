@@ -199,8 +199,6 @@ class Stream:
             flags.append("stale_temperature")
         if self.wrong_chain:
             flags.append("wrong_chain")
-        if self.timing.wrong_rate:
-            flags.append("wrong_rate")
         return flags
 
     def _mismatched(self, index: int, windows: Floats) -> dict[int, Extent]:

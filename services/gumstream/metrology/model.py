@@ -84,12 +84,9 @@ class ErrorModel:
         )
         return Assessment(self.samples.errors(conditions), self.propagation, rounding, overflows)
 
-    def output_errors(
-        self, assessment: Assessment, window: tuple[Floats, Floats] | None = None
-    ) -> OutputErrors:
-        """Every error, rounding included: of a window's (samples, values), or else typical."""
-        found = assessment.outputs if window is None else assessment.of_window(*window)
-        return self.completed(assessment, found)
+    def output_errors(self, assessment: Assessment) -> OutputErrors:
+        """Every error at a random moment of the signal, rounding included."""
+        return self.completed(assessment, assessment.outputs)
 
     def completed(self, assessment: Assessment, found: OutputErrors) -> OutputErrors:
         """With the rounding."""
@@ -112,16 +109,17 @@ class ErrorModel:
             whole.add(_NOTHING, Term(NORMAL, np.zeros(found.group.max() + 1)))
         return whole
 
-    def combined(self, errors: OutputErrors) -> Budget:
-        chain = self.chain
-        combination = combine(errors.terms, self.method, chain.confidence, errors.locked)
+    def combined(self, errors: OutputErrors, method: str | None = None) -> Budget:
+        """The errors are the same by every method, so any may combine them."""
+        chain, method = self.chain, method or self.method
+        combination = combine(errors.terms, method, chain.confidence, errors.locked)
         if errors.joint is not None:
-            combination = errors.joint.imposed(combination, self.method)
+            combination = errors.joint.imposed(combination, method)
         sources, combination = one_line_each(errors.sources, combination)
         return Budget(
             chain.algorithm.outputs,
             chain.samples.unit,
-            self.method,
+            method,
             chain.confidence,
             sources,
             errors.group,

@@ -18,7 +18,6 @@ from gumstream.metrology.sources import Random, SampleErrors, Source
 
 MEASURED_NOISE = Source("measured noise", "", "random")
 _OTHER_TONES = Source("other tones", "", "dynamic")
-_LARGEST_WEIGHTS = 16
 _SLIGHT = 0.02
 """Of an output's variance, which is 1 % of its U."""
 
@@ -37,16 +36,6 @@ class Sensitivity:
     """Its largest weights, over its norm."""
 
     @classmethod
-    def of(cls, rows: Floats, grid: Grid) -> "Sensitivity":
-        static, white = rows.sum(axis=1), (rows**2).sum(axis=1)
-        # A detail's weights cancel, but for the rounding of its published taps.
-        static[abs(static) < 1e-10 * np.sqrt(white)] = 0
-        largest = np.argsort(-abs(rows), axis=1, kind="stable")[:, :_LARGEST_WEIGHTS]
-        norm = np.sqrt(np.where(white > 0, white, 1))[:, None]
-        spectral = grid.mean(abs(np.fft.rfft(rows, grid.span)) ** 2)
-        return cls(static, white, spectral, np.take_along_axis(rows, largest, axis=1) / norm)
-
-    @classmethod
     def joined(cls, parts: list["Sensitivity"]) -> "Sensitivity":
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
@@ -59,10 +48,8 @@ class OutputErrors:
     sources: list[Source] = field(default_factory=list)
     terms: list[Term] = field(default_factory=list)
     locked: list[Locked] = field(default_factory=list)
-    follows_window: bool = False
-    """Each window has errors of its own, which `Propagation.in_window` gives."""
     following: Booleans | None = None
-    """The groups for which that is so, where a gain error is the cause."""
+    """The groups whose gain error follows each window's values: see `Propagation.in_window`."""
     approximate: bool = False
     joint: Joint | None = None
     """For the groups whose error is no sum of their terms."""
@@ -73,7 +60,12 @@ class OutputErrors:
         self.terms += terms
 
     @property
+    def follows_window(self) -> bool:
+        return self.following is not None and bool(self.following.any())
+
+    @property
     def variance(self) -> Floats:
+        """Zero while there are no terms."""
         return np.asarray(np.square([term.standard for term in self.terms]).sum(axis=0))
 
 
@@ -203,7 +195,7 @@ class LinearPropagation(Propagation):
         ):
             steady = level * abs(self.sensitivity.static)
             along, across = squares @ gain, squares @ np.maximum(both - gain, 0)
-            others = found.variance if found.terms else 0 * along
+            others = found.variance
             even = np.minimum(along + steady**2, across) > 0.3 * np.maximum(along, across)
             tells = (steady**2 + along + across > 0.5 * others) & (~even | (steady**2 > along / 10))
             if level or gain.any():
@@ -217,7 +209,7 @@ class LinearPropagation(Propagation):
         for random in errors.random:
             if random.source.kind == "response":
                 variance = self._variance(random.power)
-                tells = variance > 0.5 * (found.variance if found.terms else 0)
+                tells = variance > 0.5 * found.variance
                 nowhere = np.zeros(len(variance), bool)
                 terms = product_terms(NORMAL, 0 * variance, variance**0.5, nowhere, tells)
                 found.add(random.source, *terms)
@@ -240,7 +232,7 @@ class LinearPropagation(Propagation):
         broadband = conditions.broadband
         wide = 0 * level if broadband is None else self._variance(broadband.power)
         swing = (amplitudes**2).sum(axis=1) / 2 + wide
-        others = np.sqrt(found.variance) if found.terms else 0 * swing
+        others = np.sqrt(found.variance)
         reach = level + amplitudes.sum(axis=1) + 4 * np.sqrt(others**2 + wide)
         # Only a signal that has been told from its noise is known to stay within that reach.
         following = np.full(len(level), conditions.noise is None)
@@ -254,7 +246,7 @@ class LinearPropagation(Propagation):
             tells = most > _SLIGHT * others**2 + (1 + _SLIGHT) * (steady**2 + swinging**2)
             found.add(gain.source, *product_terms(gain.shape, steady, swinging, single, tells))
             following |= tells
-        found.following, found.follows_window = following, bool(following.any())
+        found.following = following
 
 
 def _one_sinusoid(parts: Floats, total: Floats) -> Booleans:

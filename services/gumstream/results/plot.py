@@ -15,12 +15,16 @@ _MOST_ALERTS = 200
 _DOUBTFUL = {"clipped", "mismatch", "wrong_chain", "wrong_rate"}
 
 
+def check_format(path: Path) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise GumstreamError(f"{path}: a plot's name must end in {', '.join(FORMATS)}")
+
+
 class Plot:
     """Beyond `_COLUMNS` windows, neighbours are merged into their extremes, so no peak is lost."""
 
     def __init__(self, path: Path, labels: Sequence[str], positions: Sequence[int]) -> None:
-        if path.suffix.lower() not in FORMATS:
-            raise GumstreamError(f"{path}: a plot's name must end in {', '.join(FORMATS)}")
+        check_format(path)
         if not path.parent.is_dir():  # or it would be found only after the whole run
             raise GumstreamError(f"{path}: there is no folder {path.parent}; make it first")
         if len(positions) > MOST_OUTPUTS:

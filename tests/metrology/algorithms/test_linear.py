@@ -65,11 +65,21 @@ def test_a_taper_multiplies_the_columns(keys):
     assert pytest.approx(wanted, abs=1e-14) == tapered.apply(np.eye(16)).T
 
 
+def by_definition(rows, grid):
+    static, white = rows.sum(axis=1), (rows**2).sum(axis=1)
+    # A detail's weights cancel, but for the rounding of its published taps.
+    static[abs(static) < 1e-10 * np.sqrt(white)] = 0
+    largest = np.argsort(-abs(rows), axis=1, kind="stable")[:, :16]
+    norm = np.sqrt(np.where(white > 0, white, 1))[:, None]
+    spectral = grid.mean(abs(np.fft.rfft(rows, grid.span)) ** 2)
+    return Sensitivity(static, white, spectral, np.take_along_axis(rows, largest, axis=1) / norm)
+
+
 @every_linear
 @with_and_without_taper
 def test_sensitivity_is_that_of_the_dense_matrix(keys, taper):
     algorithm, grid = algorithm_of(**keys, taper=taper), Grid(48000, 4096)
-    found, wanted = algorithm.sensitivity(grid), Sensitivity.of(dense(algorithm), grid)
+    found, wanted = algorithm.sensitivity(grid), by_definition(dense(algorithm), grid)
     for name in ("static", "white", "spectral"):
         spread = getattr(found, name)[algorithm.group]
         assert spread == pytest.approx(getattr(wanted, name), abs=1e-11)
@@ -80,7 +90,7 @@ def test_sensitivity_is_that_of_the_dense_matrix(keys, taper):
 def test_an_fft_of_any_length_weighs_coloured_noise_as_its_rows_do(window):
     algorithm, grid = algorithm_of(type="fft", window=window, taper="triangular"), Grid(1, 4096)
     power, rows = grid.white / (0.01 + grid.frequency), dense(algorithm)
-    wanted = Sensitivity.of(rows, grid).spectral @ power
+    wanted = by_definition(rows, grid).spectral @ power
     assert algorithm.sensitivity(grid).spectral @ power == pytest.approx(wanted, rel=5e-3)
     assert algorithm.sensitivity(grid).white == pytest.approx((rows**2).sum(axis=1), rel=1e-9)
 

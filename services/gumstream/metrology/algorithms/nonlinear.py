@@ -62,7 +62,7 @@ def averaged(windows: Sequence[OutputErrors], joint: Joint) -> OutputErrors:
             squares[source] = squares.get(source, np.zeros(count)) + term.standard**2
             shapes.setdefault(source, (term.shape if term.weights is None else NORMAL, term.pooled))
     total = sum(squares.values(), np.zeros(count))
-    found = OutputErrors(np.arange(count), follows_window=True, joint=joint)
+    found = OutputErrors(np.arange(count), joint=joint)
     found.approximate = any(window.approximate for window in windows)
     for source, square in squares.items():
         shape, pooled = shapes[source]
@@ -93,7 +93,7 @@ def stacked(first: OutputErrors, second: OutputErrors) -> OutputErrors:
                 break
         else:
             terms.append(replace(term, standard=standard))
-    found = OutputErrors(np.arange(count), follows_window=True)
+    found = OutputErrors(np.arange(count))
     found.approximate = first.approximate or second.approximate
     starts = {}
     for source, terms in lines.items():

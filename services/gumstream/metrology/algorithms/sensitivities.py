@@ -15,7 +15,7 @@ _LONGEST_TABLE = 2048
 
 
 def sensitivity_of(rows: Floats, grid: Grid) -> Sensitivity:
-    """As `Sensitivity.of`. Zeros at either end of a row may be left off."""
+    """Zeros at either end of a row may be left off."""
     static, white = rows.sum(axis=1), (rows**2).sum(axis=1)
     # A detail's weights cancel, but for the rounding of its published taps.
     static[abs(static) < 1e-10 * np.sqrt(white)] = 0

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from gumstream.notation import si
+from gumstream.notation import prefixed, si
 
 NOTHING = "–"
 
@@ -46,10 +46,8 @@ class Axis:
     @classmethod
     def holding(cls, values: Iterable[float | None], unit: str) -> "Axis":
         largest = max((abs(v) for v in values if v and math.isfinite(v)), default=0.0)
-        number, _, prefixed = si(largest, unit).partition(" ")
-        if prefixed == unit or not largest:
-            return cls(unit, 1.0)
-        return cls(prefixed, 1000.0 ** round(math.log(largest / float(number), 1000)))
+        factor, label = prefixed(largest, unit)
+        return cls(label, factor)
 
     def place(self, values: Iterable[float | None], digits: int = 5) -> list[float | None]:
         return [None if v is None else float(f"{v / self.factor:.{digits}g}") for v in values]
